@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# mypy and import-linter need the package laid out as it is installed.
+TREE ?= build/tree
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.base
+	$(BIN)/steadystream demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(TREE) && mkdir -p $(TREE)
+	cp -R stream $(TREE)/steadystream && cp -R adapters $(TREE)/steadystream/adapters
+	MYPYPATH=$(TREE) $(BIN)/mypy -p steadystream
+	PYTHONPATH=$(TREE) $(BIN)/lint-imports --no-cache
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q --no-compile -e ".[test]"
+	touch $@
+
+$(VENV)/.lint: $(VENV)/.test
+	$(BIN)/pip install -q --no-compile -e ".[lint]"
+	touch $@

@@ -1,0 +1,1 @@
+"""The monitor, its rules, its events and its reports."""

@@ -1,0 +1,1 @@
+"""Experiments over several runs: selection of the best, and replications."""
