@@ -1,0 +1,96 @@
+"""One line into cells, and one cell into a number, in the spellings that people use.
+
+This is the slow path, for headers and for the lines that NumPy's parser turns down.
+"""
+
+import csv
+import math
+import re
+
+from steadystream._errors import InputError
+
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "none", "null", "-", "--", "?", "."})
+_TRUTHS = {"true": 1.0, "false": 0.0}
+# Fortran writes D for E, and leaves the letter out when the exponent has three digits.
+_FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d+$)")
+_BARE_EXPONENT = re.compile(r"^([-+]?\d*\.\d+)(?=[-+]\d{3}$)")
+_OVERFLOW = re.compile(r"\*{3,}|[-+]?nan\(\w*\)|-?1\.#(inf|ind|qnan)\d*|#[a-z/0]+[!?]", re.I)
+_SPACED = re.compile(r"[-+]?\d{1,3}([ '’\xa0\u202f]\d{3})+([.,]\d+)?")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """The stripped cells of a line. A delimiter of None stands for any run of blanks."""
+    if '"' not in line:
+        cells = line.split(delimiter)
+    elif delimiter is None:
+        cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or _OVERFLOW.fullmatch(cell) is not None
+
+
+def number(cell: str, decimal: str = ".") -> float | None:
+    """The value of a cell, or None. `decimal` settles what 1,234 and 1.234 mean.
+
+    >>> number("1.0D+02"), number("1,234"), number("1,234", ","), number("0,5"), number("n/a")
+    (100.0, 1234.0, 1.234, 0.5, None)
+    """
+    if "_" in cell:  # Python would read 1_2 as twelve
+        return None
+    if decimal == ".":
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    cell = cell.strip().removesuffix("%").rstrip().removeprefix("'").replace("−", "-")
+    if cell.lower() in _TRUTHS:
+        return _TRUTHS[cell.lower()]
+    if _SPACED.fullmatch(cell):
+        cell = re.sub(r"[^-+\d.,]", "", cell)
+    for mark in (decimal, "," if decimal == "." else "."):
+        if _GROUPED[mark].fullmatch(cell):
+            cell = cell.replace("," if mark == "." else ".", "")
+            break
+        if _EITHER.fullmatch(cell):
+            break
+    try:
+        return float(_BARE_EXPONENT.sub(r"\1e", _FORTRAN.sub("e", cell.replace(",", "."))))
+    except ValueError:
+        return None
+
+
+def number_or_nan(cell: str, decimal: str = ".") -> float:
+    value = number(cell, decimal)
+    return math.nan if value is None else value
+
+
+def decimal_mark(cell: str) -> str | None:
+    """The decimal mark that a cell proves its table to use, if it proves one."""
+    if ("." not in cell and "," not in cell) or is_ambiguous(cell) or number(cell) is None:
+        return None
+    return next((m for m in ".," if _GROUPED[m].fullmatch(cell)), "," if "," in cell else ".")
+
+
+def is_ambiguous(cell: str) -> bool:
+    return _EITHER.fullmatch(cell) is not None
+
+
+def ambiguous(cell: str, line: int) -> InputError:
+    whole, fraction = re.split("[.,]", cell)
+    return InputError(
+        f"line {line}: {cell!r} could be {whole}{fraction} or {whole} and a fraction; "
+        "name the decimal mark with --decimal . or --decimal ,"
+    )

@@ -1,0 +1,123 @@
+"""Reading a finished file from Python."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from typing import IO, Literal
+
+from steadystream._errors import InputError
+from steadystream._types import Floats
+from steadystream.adapters.files._decode import PIECE
+from steadystream.adapters.files._notes import FileWarning
+from steadystream.adapters.files._npy import pieces
+from steadystream.adapters.files._reader import Block, Reader, Settings, count_tables
+
+Source = str | os.PathLike[str] | IO[bytes]
+
+
+def open_reader(file: IO[bytes], settings: Settings) -> tuple[Reader, Iterator[bytes]]:
+    """A reader set to the last table, if the file can be looked through, and the bytes for it."""
+    if not file.seekable():
+        some = getattr(file, "read1", file.read)  # read1 does not wait for a pipe to fill
+        return Reader(settings), iter(lambda: some(PIECE), b"")
+    latest = 1
+    if settings.table is None:
+        origin = file.tell()
+        latest = count_tables(pieces(file), settings)
+        file.seek(origin)
+    return Reader(settings, latest), pieces(file)
+
+
+class Reading:
+    """The blocks of a file, as `read` returns them. The attributes fill in as it is iterated.
+
+    Attributes:
+        format: The format that was given or detected.
+        columns: Every column of the table, watched or not.
+        notes: What was skipped or left out, in plain sentences.
+    """
+
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self.format: str | None = settings.format
+        self.columns: tuple[str, ...] = ()
+        self.notes: list[str] = []
+        self._source, self._settings = source, settings
+
+    def __iter__(self) -> Iterator[dict[str, Floats]]:
+        source = self._source
+        self.notes = []
+        is_path = isinstance(source, str | os.PathLike)
+        prefix = f"{source}: " if is_path else ""
+        with (
+            open(source, "rb") if isinstance(source, str | os.PathLike) else nullcontext(source)
+        ) as file:
+            try:
+                if not isinstance(file.read(0), bytes):
+                    raise InputError("open the file in binary mode, or pass its path")
+                yield from self._blocks(*open_reader(file, self._settings), prefix)
+            except InputError as error:
+                raise InputError(f"{prefix}{error}") from None
+
+    def _blocks(
+        self, reader: Reader, data: Iterator[bytes], prefix: str
+    ) -> Iterator[dict[str, Floats]]:
+        def everything() -> Iterator[Block]:
+            for piece in data:
+                yield from reader.feed(piece)
+            yield from reader.finish()
+
+        table = None
+        for block in everything():
+            if table not in (None, block.table):
+                raise InputError(
+                    f"a second table starts at line {block.lines[0]}, and the rows of the first "
+                    "cannot be taken back; pick one with table=N"
+                )
+            table = block.table
+            self._catch_up(reader, prefix)
+            if reader.time is not None and block.times is not None:
+                block.values[reader.time] = block.times
+            yield block.values
+        self._catch_up(reader, prefix)
+
+    def _catch_up(self, reader: Reader, prefix: str) -> None:
+        self.format = reader.format
+        self.columns = reader.table.names if reader.table else ()
+        for note in reader.notes.take():
+            self.notes.append(note.text)
+            if note.warning:
+                warnings.warn(prefix + note.text, FileWarning, stacklevel=4)
+
+
+def read(
+    source: Source,
+    columns: str | Iterable[str] = (),
+    *,
+    format: str | None = None,
+    table: int | Literal["all"] | None = None,
+    time: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Reading:
+    r"""Read a program's output in blocks of `{column: 1-D array}`, in bounded memory.
+
+    Args:
+        source: A path, or a file open in binary mode. It may be compressed.
+        columns: The columns to read. By default, all but steps, times and sampler bookkeeping.
+        format: One of `FORMATS`. By default it is detected from the content.
+        table: Which of several tables to read, counting from 1, or "all". By default the last.
+        time: A time column to put in each block too, to be passed on as `times=`.
+        encoding: The code page of a file that is not Unicode.
+        decimal: The decimal mark, for a file in which 1,234 could be either.
+
+    A cell with no number in it is NaN. Rows that are repeated, damaged or missing bring a
+    `FileWarning`, and a file that cannot be read an `InputError`.
+
+    >>> import io
+    >>> for block in read(io.BytesIO(b"step,energy\n0,1.5\n1,2.5\n")):
+    ...     print(block)
+    {'energy': array([1.5, 2.5])}
+    """
+    names = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
+    return Reading(source, Settings(names, format, table, time, encoding, decimal))

@@ -1,0 +1,207 @@
+"""Where a plain table starts, under whatever titles and banners stand above it."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from steadystream.adapters.files import _cells
+
+_ALIKE = 3  # lines of one shape that make a table where no header vouches for the first
+_REMEMBERED = 200
+_MESSAGE = re.compile(r"\W*(warn(ing)?|error|note|info|debug)\s*[:!\]]|.*(\.\.\.|:)$", re.I)
+_SHOUT = re.compile(r"\W*(WARN(ING)?|Warning|ERROR|NOTE|INFO|DEBUG) ")
+_UNIT = re.compile(r"[(\[].*[)\]]|[fpnµmk]?[smgJ]|K|°C|bar|atm|k?(J|cal)/mol|[-%]?")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Shape:
+    delimiter: str | None
+    width: int  # without the blanks of trailing separators
+    text: frozenset[int]
+
+
+@dataclass(frozen=True)
+class Line:
+    number: int
+    text: str
+    comment: bool = False
+    shape: Shape | None = None
+
+
+@dataclass(frozen=True)
+class Start:
+    delimiter: str | None
+    header: list[str]  # blank where a column has no name
+    text: frozenset[int]
+    lines: list[Line]  # from the first row on
+    samples: list[list[str]]  # the cells of the first rows
+    doubt: str | None = None
+
+
+def shape_of(line: str, delimiters: Iterable[str | None]) -> Shape | None:
+    """How a line splits into cells, at least one of them a number; None if it does not."""
+    best, most = None, 0.0
+    for delimiter in delimiters:
+        cells = _trim(_cells.split(line, delimiter))
+        others = [i for i, cell in enumerate(cells) if _cells.number(cell) is None]
+        if len(others) == len(cells):
+            continue
+        if delimiter is not None and delimiter not in line:
+            if None in delimiters:
+                continue
+            delimiter = None if len(line.split()) == 1 else delimiter
+        text = frozenset(i for i in others if not _cells.is_missing(cells[i]))
+        if delimiter == "," and _DECIMAL_COMMA.fullmatch((line.split() or [""])[-1]):
+            words = line.split()  # as in "1,5 2,5", which commas would cut at the wrong places
+            if len(words) > 1 and all(_cells.number(w) is not None and w[-1] != "," for w in words):
+                continue
+        # A delimiter that is there is believed before blanks, which text cells contain too.
+        share = (1 - len(text) / len(cells)) * (0.01 if delimiter is None and text else 1)
+        if share > most:
+            best, most = Shape(delimiter, len(cells), text), share
+    return best
+
+
+def _trim(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def header_in(line: str, delimiter: str | None, width: int) -> list[str] | None:
+    """The names in a line, if it can be the header of rows this wide."""
+    line = re.sub(r"^\s*(#+|%|//)(?![,;\t]) *", "", line)
+    if _MESSAGE.match(line) or _SHOUT.match(line) or not re.search(r"[^-=+|_*:,;\s]", line):
+        return None
+    readings = [_cells.split(line, delimiter)]
+    if delimiter is None:  # names with blanks in them: "Time (ps)", or set off by wider gaps
+        readings += [
+            re.split(gap, line.strip()) for gap in (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*,\s*")
+        ]
+        if width == 1 and re.fullmatch(r"(\S+ ){0,3}\S*[^\s.:!]", line.strip()) is None:
+            return None
+    elif line.startswith("#") or delimiter == "\t":
+        readings.append(line.split())
+    for names in map(_trim, readings):
+        numbers = sum(_cells.number(name) is not None for name in names)
+        fits = len(names) == width or (len(names) > width and delimiter and len(names) > 1)
+        if fits and numbers < sum(map(bool, names)):
+            return names
+    return None
+
+
+class Sniffer:
+    """Is shown lines one at a time, until they add up to the start of a table."""
+
+    def __init__(self) -> None:
+        self._lines: list[Line] = []
+        self._shapes: Counter[Shape] = Counter()
+
+    def add(self, line: Line) -> Start | None:
+        self._lines.append(line)
+        if len(self._lines) > _REMEMBERED:
+            self._forget()
+        shape = line.shape
+        if shape is None:
+            return None
+        self._shapes[shape] += 1
+        seen = self._shapes[shape]
+        if shape.text and seen < _ALIKE:
+            return None
+        start = self._start(shape)
+        if any(start.header) and not start.doubt and (not shape.text or seen >= _ALIKE):
+            return start
+        # Without a header, "seed, 42" is more likely a banner than a row, until it goes on and on.
+        needed = _REMEMBERED // 2 if shape.text else _ALIKE
+        return start if seen >= needed and (shape.delimiter or not shape.text) else None
+
+    def finish(self) -> Start | None:
+        """The best that can be made of a file that ended before any table was certain."""
+        for shape in sorted(self._shapes, key=lambda s: (-self._shapes[s], len(s.text))):
+            start = self._start(shape)
+            if self._shapes[shape] and (
+                not shape.text or (any(start.header) and shape.delimiter is not None)
+            ):
+                return start
+        return None
+
+    def _forget(self) -> None:
+        # Comments go first: a dense mass matrix can stand between a header and its rows.
+        comments = (i for i, line in enumerate(self._lines[:-10]) if line.comment)
+        gone = self._lines.pop(next(comments, 0))
+        if gone.shape is not None:
+            self._shapes -= Counter([gone.shape])
+
+    def _start(self, shape: Shape) -> Start:
+        lines = self._lines
+        first = next(i for i, line in enumerate(lines) if line.shape == shape)
+        while first and self._is_row_too(lines[first - 1], shape):
+            first -= 1
+        rows = [line for line in lines[first:] if line.shape == shape]
+        samples = [_cells.split(line.text, shape.delimiter) for line in rows]
+        above = lines[:first]
+        header, doubt = self._header(above, shape, rows[0].text), None
+        if header is None and all(_DECIMAL_COMMA.fullmatch(row.text.strip()) for row in rows):
+            doubt = f"line {rows[0].number}: {rows[0].text.strip()!r} was read as "
+            if alone := self._header(above, Shape(None, 1, frozenset()), ""):
+                samples = [[row.text.strip()] for row in rows]
+                doubt += "one number with a decimal comma, since the header has one name"
+                return Start(None, alone, frozenset(), lines[first:], samples, doubt)
+            doubt += "two columns; if the comma is a decimal mark, pass --decimal ,"
+        elif header is None and _is_pandas_header(samples):
+            header, first, samples = samples[0], first + 1, samples[1:]
+        elif header is None and above and shape.delimiter and not above[-1].comment:
+            if shape.delimiter in above[-1].text:
+                doubt = (
+                    f"line {above[-1].number} was not taken as the header, "
+                    f"since it does not name the {shape.width} columns below it"
+                )
+        header = header or [""] * shape.width
+        return Start(shape.delimiter, header, shape.text, lines[first:], samples, doubt)
+
+    @staticmethod
+    def _is_row_too(line: Line, shape: Shape) -> bool:
+        """Whether a line above the first row differs from it only by its blank cells."""
+        other = line.shape
+        return (
+            other is not None
+            and other.delimiter == shape.delimiter
+            and shape.delimiter is not None
+            and other.text <= shape.text
+            and len(_cells.split(line.text, shape.delimiter)) >= shape.width
+        )
+
+    @staticmethod
+    def _header(above: list[Line], shape: Shape, row: str) -> list[str] | None:
+        cells = len(_cells.split(row, shape.delimiter))
+        # R's write.table leaves the column of row names out of the header.
+        row_names = re.match(r'"[^"]*"[\s,;]+[^"]*$', row) is not None
+        prose = [line for line in reversed(above) if not line.comment]
+        comments = [line for line in reversed(above) if line.comment]
+        units = None
+        for line in prose[:5] + comments[:3]:
+            names = header_in(line.text, shape.delimiter, shape.width)
+            if names is None and row_names:
+                short = header_in(line.text, shape.delimiter, shape.width - 1)
+                names = short and ["", *short]
+            if not names or len(names) > max(cells, shape.width):
+                continue
+            if line.shape is not None and (line.shape.text == shape.text or not shape.delimiter):
+                continue
+            if units is None and all(_UNIT.fullmatch(name) for name in names):
+                units = names  # the header after all, unless there is a better one above
+                continue
+            return names
+        return units
+
+
+def _is_pandas_header(samples: list[list[str]]) -> bool:
+    """Whether the first row is 0,1,2,...: the names that pandas gives to unnamed columns."""
+    names = samples[0][1:] if samples[0][0] == "" else samples[0]
+    return (
+        len(samples) > 1
+        and names == [str(i) for i in range(len(names))]
+        and (samples[0][0] == "" or (len(names) > 2 and all("." in c for c in samples[1])))
+    )

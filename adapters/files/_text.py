@@ -1,0 +1,264 @@
+"""The parser of every text table: NumPy reads the rows, and a dialect reads what is between."""
+
+import re
+
+import numpy as np
+
+from steadystream._errors import InputError
+from steadystream._types import Floats
+from steadystream.adapters.files import _cells
+from steadystream.adapters.files._decode import repair
+from steadystream.adapters.files._dialects import DIALECTS, Dialect, Plain, recognise
+from steadystream.adapters.files._jsonl import JsonLines, is_record
+from steadystream.adapters.files._layout import Layout
+from steadystream.adapters.files._notes import Notes, count, excerpt
+from steadystream.adapters.files._rows import Rows, make_table
+from steadystream.adapters.files._sniff import Line, Sniffer, Start, header_in, shape_of
+
+_JMH = re.compile(r"# (JMH version|Warmup Iteration +\d+:|Run progress:|VM invoker:)")
+_BLANK = re.compile(r'[\s,;"\x1a]*')
+_NUMERIC_BYTES = b"0123456789+-.eE,; \t\n"
+_FEW_LINES = 400  # characters below which a run is not worth dividing further
+
+
+class TextParser:
+    """Turns whole lines into `Rows`. With `skim` it only counts the tables, which is far quicker."""
+
+    def __init__(
+        self, format: str | None, decimal: str | None, notes: Notes, *, skim: bool = False
+    ) -> None:
+        self.dialect: Dialect = DIALECTS.get(format or "", Plain)()
+        self.tables = 0
+        self.json = JsonLines(notes) if format == "jsonl" else None
+        self._detect = format is None
+        self._decimal = decimal
+        self._notes = notes
+        self._skim = skim
+        self._sniffer = Sniffer()
+        self._layout: Layout | None = None
+        self._header: list[str] = []
+        self._prose: Line | None = None  # the latest line that was no row: a header, perhaps
+        self._interrupted = False  # there has been such a line since the last row
+        self._noisy = False  # the last text had such lines, so the next probably has too
+        self._read = 0
+        self._out: list[Rows] = []
+        self._between = 0  # lines skipped since the last row, which count once another row comes
+        self._skipped = self._damaged = self._adaptation = 0
+
+    @property
+    def format(self) -> str:
+        if self.json is not None:
+            return "jsonl"
+        if type(self.dialect) is Plain and self._layout and self._layout.delimiter:
+            return "tsv" if self._layout.delimiter == "\t" else "csv"
+        return self.dialect.name
+
+    def feed(self, text: str) -> list[Rows]:
+        if text and not self._all_rows(text):
+            self._noisy = False
+            self._walk("\n" + text)
+        out, self._out = self._out, []
+        return out
+
+    def finish(self, rest: str, *, trust_rest: bool) -> list[Rows]:
+        """End the file. `rest` is a last line with no newline."""
+        out = []
+        if trust_rest and not self.dialect.ends_lines:
+            out = self.feed(rest + "\n")
+        elif re.match(r"\s*[-+.\d{]", rest):
+            self._notes.warn(f"line {self._read + 1} has no end, so it was left out")
+        if self.json is not None:
+            return out + self.json.finish()
+        if self._layout is None and (start := self._sniffer.finish()):
+            self._begin(start)
+        if self._adaptation:
+            self._notes.tell(f"left out {count(self._adaptation, 'adaptation draw')}")
+        if self._skipped:
+            what = "comments, messages or repeated headers"
+            self._notes.tell(f"skipped {count(self._skipped, 'line')} between rows ({what})")
+        if self._damaged > 1:
+            self._notes.warn(f"skipped {count(self._damaged, 'damaged row')} in all")
+        return out + self.feed("")
+
+    def _all_rows(self, text: str) -> bool:
+        """The usual case, taken without looking at any line in Python."""
+        if self._layout is None or self._interrupted or self._noisy:
+            return False
+        if not self._skim:
+            return self._block(self._layout, text)
+        data = text.encode(errors="replace")
+        if data.translate(None, _NUMERIC_BYTES):
+            return False
+        self._read += data.count(b"\n")
+        return True
+
+    def _walk(self, text: str) -> None:
+        at = 1
+        while at < len(text):
+            if self.json is not None:
+                self._out += self.json.feed(text[at:], self._read + 1)
+                self._read += text.count("\n", at)
+                return
+            end = at
+            if self._layout is not None and not self._interrupted:
+                end = self._layout.end_of_rows(text, at)
+                self._run(self._layout, text[at:end])
+            if end == at:
+                end = text.index("\n", at) + 1
+                self._read += 1
+                self._line(text[at : end - 1], self._read)
+                self._noisy = True
+            at = end
+
+    def _run(self, layout: Layout, text: str) -> None:
+        """Lines that all start as rows do. Halving finds the few that NumPy turns down."""
+        if self._skim:
+            self._read += text.count("\n")
+        elif text and not self._block(layout, text):
+            middle = text.find("\n", len(text) // 2) + 1
+            if len(text) > _FEW_LINES and middle < len(text):
+                self._run(layout, text[:middle])
+                self._run(layout, text[middle:])
+                return
+            for line in text.split("\n")[:-1]:
+                self._read += 1
+                self._row(layout, line, self._read)
+
+    def _block(self, layout: Layout, text: str) -> bool:
+        values = layout.parse_block(text)
+        if values is not None:
+            self._emit(layout, values, self._read + 1)
+            self._read += len(values)
+        return values is not None
+
+    def _line(self, line: str, number: int) -> None:
+        if _BLANK.fullmatch(line):
+            return
+        if self._layout is None and self._detect and self._recognise(line, number):
+            return
+        stripped = line.strip()
+        comment = stripped.startswith(self.dialect.comment) and not _cells.is_missing(
+            re.split(r"[\s,;]", stripped)[0]
+        )
+        if not comment and (start := self._new_table(line, number)):
+            self._begin(start)
+        elif self._layout is not None and not comment and self._in_table():
+            if not self._row(self._layout, line, number):
+                self._interrupt(Line(number, line))
+        elif self._layout is not None:
+            self._between += self._in_table()
+            self._interrupt(Line(number, line, comment))
+        else:
+            self.dialect.see(stripped)
+            if not self.dialect.own_headers:
+                shape = None if comment else shape_of(line, self._delimiters())
+                if start := self._sniffer.add(Line(number, line, comment, shape)):
+                    self._begin(start)
+
+    def _interrupt(self, line: Line) -> None:
+        self.dialect.see(line.text.strip())
+        self._prose, self._interrupted = line, True
+
+    def _in_table(self) -> bool:
+        if not self.dialect.own_headers:
+            return True
+        return not self.dialect.boundary and self.dialect.names(len(self._header)) == self._header
+
+    def _delimiters(self) -> list[str | None]:
+        return [d for d in self.dialect.delimiters if d != "," or self._decimal != ","] or [None]
+
+    def _recognise(self, line: str, number: int) -> bool:
+        """Look for a format's signature. True if the line has been dealt with."""
+        if _JMH.match(line):
+            raise InputError(
+                "this is JMH console output, which is not supported: it is a log of several "
+                "forks, not a table. Save one fork's scores, one to a line"
+            )
+        if dialect := recognise(line.lstrip()):
+            self.dialect, self._detect = dialect, False
+        elif is_record(line):
+            self.json = JsonLines(self._notes)
+            self._out += self.json.feed(line + "\n", number)
+            return True
+        return False
+
+    def _new_table(self, line: str, number: int) -> Start | None:
+        """The table that this line is the first row of, by the word of the header above it."""
+        own = self.dialect.own_headers
+        if own and self._layout is not None and self._in_table():
+            return None
+        if not own and (self._prose is None or not re.match(r'[\s"]*[-+.\d]', line)):
+            return None
+        shape = shape_of(line, self._delimiters())
+        if shape is None or 0 in shape.text or (shape.text and shape.delimiter is None and not own):
+            return None
+        if own:
+            header = self.dialect.names(shape.width)
+        else:
+            assert self._prose is not None and self._layout is not None
+            header = header_in(self._prose.text, shape.delimiter, shape.width)
+            if header and not self._is_another(header, shape.text, self._layout, self._prose):
+                header = None
+        if header is None:
+            return None
+        cells = _cells.split(line, shape.delimiter)
+        return Start(shape.delimiter, header, shape.text, [Line(number, line)], [cells])
+
+    def _is_another(self, names: list[str], text: frozenset[int], old: Layout, line: Line) -> bool:
+        """Whether words above a row are a new header, and not a message or the old header."""
+        new, known = [n.casefold() for n in names], [n.casefold() for n in self._header]
+        if new == known or any(_cells.number(name) is not None for name in names):
+            return False
+        related = new[0] == known[0] or sorted(new) == sorted(known)
+        if len(new) != len(known):
+            # A row cut short under a message of as many words must not end the table.
+            return related or len(new) > len(known) or (len(new) > 1 and not line.comment)
+        if related and old.delimiter is None:
+            return len(new) > 1
+        tidy = old.delimiter is not None and not line.comment and " " not in "".join(names)
+        return related or tidy or bool(old.table.text - text)
+
+    def _begin(self, start: Start) -> None:
+        self.tables += 1
+        self._header = start.header
+        names = [" ".join(repair(name, self._notes).split()) for name in start.header]
+        table = make_table(self.tables, names, start.text)
+        self._layout = layout = Layout(table, start.delimiter, start.samples, self._decimal)
+        self._between, self.dialect.boundary = 0, False
+        if start.doubt:
+            self._notes.warn(start.doubt)
+        self._row(layout, start.lines[0].text, start.lines[0].number)
+        for line in start.lines[1:]:
+            self._line(line.text, line.number)
+
+    def _row(self, layout: Layout, line: str, number: int) -> bool:
+        cells = layout.cells(line)
+        row = layout.parse_line(cells, number)
+        if row is not None:
+            self._emit(layout, np.array([row]), number)
+        elif layout.starts_like_row(cells) and self._mostly_numbers(cells):
+            self._damaged += 1
+            self._prose, self._interrupted = None, False
+            self._notes.warn(
+                f"line {number} has {count(len(cells), 'value')} where the table has "
+                f"{layout.width}, so it was skipped: {excerpt(line)}",
+                kind="damaged",
+            )
+        else:
+            self._between += 1
+            return False
+        return True
+
+    @staticmethod
+    def _mostly_numbers(cells: list[str]) -> bool:
+        return 2 * sum(_cells.number(cell) is not None for cell in cells) >= len(cells)
+
+    def _emit(self, layout: Layout, values: Floats, first: int) -> None:
+        self._skipped += self._between
+        self._between, self._prose, self._interrupted = 0, None, False
+        drop = min(self.dialect.adaptation, len(values))
+        self.dialect.adaptation -= drop
+        self._adaptation += drop
+        if drop < len(values) and not self._skim:
+            lines = np.arange(first + drop, first + len(values), dtype=np.int64)
+            self._out.append(Rows(layout.table, values[drop:], lines))
