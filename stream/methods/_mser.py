@@ -69,7 +69,7 @@ def mser(x: ArrayLike, rule: str = "gm", batch: int = 1, overlapping: bool = Fal
 
 def _moving_means(z: Floats, size: int) -> Floats:
     # Summed from the end, so that a huge first value does not round away the rest.
-    totals = np.concatenate(([0.0], z[::-1].cumsum()))[::-1]
+    totals: Floats = np.concatenate(([0.0], z[::-1].cumsum()))[::-1]
     return (totals[:-size] - totals[size:]) / size
 
 

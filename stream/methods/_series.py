@@ -42,7 +42,8 @@ def cusums(x: Floats) -> Floats:
     size = x.shape[-1]
     totals = (x - x[..., -1:]).cumsum(axis=-1)
     # Dividing last keeps the ties of whole-number data exact.
-    return (np.arange(1, size + 1) * totals[..., -1:] - size * totals) / size
+    scaled: Floats = np.arange(1, size + 1) * totals[..., -1:] - size * totals
+    return scaled / size
 
 
 def read_only(x: Floats) -> Floats:
