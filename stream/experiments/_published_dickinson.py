@@ -88,7 +88,7 @@ def doubling_ps(source: Source, alternative: int, goal: Goal) -> Measured:
         )
         if size.n <= means.size:
             break
-        more = [run.extend(0.0, 0, 2 * batch)[0] for _ in range(means.size // 2)]
+        more = run.batch_means(means.size // 2, 2 * batch)
         if run.problem:
             break
         means, batch = np.concatenate((batch_means(means, 2), more)), 2 * batch

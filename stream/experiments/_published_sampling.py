@@ -10,7 +10,7 @@ from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.methods._checks import as_array, check_count, check_positive
 from steadystream.methods._selection_constants import check_goal
-from steadystream.methods._series import mean_of
+from steadystream.methods._series import batch_means, mean_of
 
 Source = Callable[[int, int, int], ArrayLike]
 """``source(alternative, n, run)`` gives the next n values, or fewer if that run has ended.
@@ -125,6 +125,12 @@ class Run:
                 f" observations, but {self.problem}"
             )
         return values
+
+    def batch_means(self, count: int, size: int) -> Floats:
+        """Means of the next ``count`` batches, in bounded memory. Of no use after a ``problem``."""
+        if count * size <= _BLOCK:
+            return batch_means(self.take(count * size), size)
+        return np.array([self.extend(0.0, 0, size)[0] for _ in range(count)])
 
     def extend(self, mean: float, count: int, total: int) -> tuple[float, int]:
         """Bring a mean of ``count`` values up to ``total`` of them, in bounded memory."""

@@ -1,0 +1,1 @@
+"""One module a paper: each regenerates the tables that `papers.py` prints."""
