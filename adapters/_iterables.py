@@ -1,0 +1,228 @@
+"""Generators, async generators and finished series."""
+
+from collections.abc import (
+    AsyncIterable,
+    AsyncIterator,
+    Callable,
+    Coroutine,
+    Iterable,
+    Iterator,
+    Mapping,
+)
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from itertools import zip_longest
+from typing import Any, Generic, TypeVar, Unpack, overload
+
+import numpy as np
+
+from steadystream._errors import InputError
+from steadystream.engine._monitor import Monitor
+from steadystream.engine._report import Report
+from steadystream.engine._settings import Options
+
+Item = TypeVar("Item")
+
+
+class Watch(Generic[Item]):
+    """Yields the source's items, with `for` or `async for`, up to the one that brings the stop."""
+
+    def __init__(
+        self,
+        source: Iterable[Item] | AsyncIterable[Item],
+        monitor: Monitor,
+        chunks: bool,
+        progress: bool,
+    ) -> None:
+        if isinstance(source, str | bytes | Mapping) or not (
+            isinstance(source, Iterable | AsyncIterable)
+        ):
+            hint = "; call the generator function first" if callable(source) else ""
+            raise InputError(f"expected an iterable of observations, not {source!r:.60}{hint}")
+        self.monitor = monitor
+        self._source = aiter(source) if isinstance(source, AsyncIterable) else iter(source)
+        self._chunks, self._progress = chunks, progress
+
+    def report(self) -> Report:
+        """The report at the stop; before that, a fresh one."""
+        return self.monitor.result or self.monitor.report()
+
+    def __iter__(self) -> Iterator[Item]:
+        if not isinstance(self._source, Iterator):
+            raise InputError("this source is asynchronous, so use `async for`")
+        monitor = self.monitor
+        if monitor.stopped:
+            return
+        with self._feeding() as feed:
+            for item in self._source:
+                feed(item)
+                yield item
+                if monitor.stopped:
+                    return
+            monitor.finish()
+
+    async def __aiter__(self) -> AsyncIterator[Item]:
+        if isinstance(self._source, Iterator):
+            for item in self:
+                yield item
+        elif not self.monitor.stopped:
+            with self._feeding() as feed:
+                async for item in self._source:
+                    feed(item)
+                    yield item
+                    if self.monitor.stopped:
+                        return
+                self.monitor.finish()
+
+    def _run(self) -> Report:
+        if isinstance(self._source, Iterator) and not (self._chunks or self._progress):
+            with self._feeding():
+                self.monitor._drain(self._source)
+                self.monitor.finish()
+        else:
+            for _ in self:
+                pass
+        return self.report()
+
+    async def _run_async(self) -> Report:
+        async for _ in self:
+            pass
+        return self.report()
+
+    @contextmanager
+    def _feeding(self) -> Iterator[Callable[[Item], object]]:
+        update = self.monitor.update_many if self._chunks else self.monitor.update
+        try:
+            with _progress(self.monitor) if self._progress else nullcontext() as refresh:
+                yield update if refresh is None else lambda item: (update(item), refresh())
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            # Hours of output should outlive the error, or the Ctrl-C, that ended them.
+            with suppress(Exception):
+                if not hasattr(error, "report"):
+                    error.report = self.report()  # type: ignore[attr-defined]
+                    error.add_note("steadystream: this exception's .report has the run so far")
+            raise
+
+
+def watch(
+    source: Iterable[Item] | AsyncIterable[Item],
+    *,
+    chunks: bool = False,
+    progress: bool = False,
+    monitor: Monitor | None = None,
+    **options: Unpack[Options],
+) -> Watch[Item]:
+    """Pass on each item of `source`, and end at the stop. The arguments are those of `run`."""
+    if monitor is not None and options:
+        raise InputError(f"give {', '.join(options)} to the Monitor, or leave out monitor=")
+    return Watch(source, monitor or Monitor(**options), chunks, progress)
+
+
+@overload
+def run(
+    source: AsyncIterable[Any],
+    *,
+    chunks: bool = False,
+    progress: bool = False,
+    monitor: Monitor | None = None,
+    **options: Unpack[Options],
+) -> Coroutine[Any, Any, Report]: ...
+
+
+@overload
+def run(
+    source: Iterable[Any],
+    *,
+    chunks: bool = False,
+    progress: bool = False,
+    monitor: Monitor | None = None,
+    **options: Unpack[Options],
+) -> Report: ...
+
+
+def run(
+    source: Iterable[Any] | AsyncIterable[Any],
+    *,
+    chunks: bool = False,
+    progress: bool = False,
+    monitor: Monitor | None = None,
+    **options: Unpack[Options],
+) -> Report | Coroutine[Any, Any, Report]:
+    """Draw from `source` until the stop, and no further. Await the result if it is asynchronous.
+
+    An item is one observation, or a block of them with `chunks=True`. `progress` shows a live
+    view. Give `Monitor`'s options, or a `monitor` of your own. An exception from the source passes
+    through, with the report so far as its `report` attribute.
+    """
+    watched = watch(source, chunks=chunks, progress=progress, monitor=monitor, **options)
+    return watched._run_async() if isinstance(source, AsyncIterable) else watched._run()
+
+
+def analyze(
+    series: Any = None,
+    *,
+    chains: Iterable[Any] | None = None,
+    times: Any = None,
+    chunks: bool = False,
+    **options: Unpack[Options],
+) -> Report:
+    """Judge a finished series, or several `chains`, in one look at all of the data.
+
+    A series is anything that `Monitor.update_many` takes, or an iterable of items as for `run`.
+    With `chains`, `times` has one array for each.
+    """
+    if (series is None) == (chains is None):
+        raise InputError("give analyze one series, or chains=[...], but not both")
+    everything = [series] if chains is None else list(chains)
+    clocks = [times] * len(everything) if chains is None or times is None else list(times)
+    if len(clocks) != len(everything):
+        raise InputError(f"{len(everything)} chains need as many arrays of times")
+    monitor = Monitor(chains=len(everything), auto_stop=False, **options)
+    # A budget must be spread over the chains, so they then take turns.
+    step = 16 if len(everything) > 1 and options.get("max_samples") else None
+    feeds = [
+        _feed(monitor, chain, data, clock, chunks, step)
+        for chain, (data, clock) in enumerate(zip(everything, clocks, strict=True))
+    ]
+    for _ in zip_longest(*feeds):
+        if monitor.stopped:
+            break
+    monitor.finish()
+    return monitor.result or monitor.report()
+
+
+def _feed(
+    monitor: Monitor, chain: int, data: Any, times: Any, chunks: bool, step: int | None
+) -> Iterator[object]:
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise InputError(
+            f"expected observations, not {data!r:.60}; "
+            "steadystream.adapters.files reads a file, as does `steadystream analyze`"
+        )
+    records = isinstance(data, list | tuple) and len(data) and isinstance(data[0], Mapping)
+    if chunks:
+        if times is not None:
+            raise InputError("times cannot be combined with chunks=True")
+        yield from (monitor.update_many(block, chain) for block in data)
+    elif records or (isinstance(data, Iterable) and not hasattr(data, "__len__")):
+        if times is None:
+            yield from (monitor.update(x, chain) for x in data)
+        else:
+            yield from (monitor.update(x, chain, t) for x, t in zip(data, times, strict=True))
+    elif step is None:
+        yield monitor.update_many(data, chain, times)
+    else:
+        named = isinstance(data, Mapping)
+        for start in range(0, max(map(len, data.values())) if named else len(data), step):
+            rows = slice(start, start + step)
+            block = {name: data[name][rows] for name in data} if named else data[rows]
+            yield monitor.update_many(
+                block, chain, None if times is None else np.asarray(times)[rows]
+            )
+
+
+def _progress(monitor: Monitor) -> AbstractContextManager[Callable[[], object]]:
+    from steadystream.adapters.display import live_view
+
+    return live_view(monitor)

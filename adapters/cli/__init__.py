@@ -1,0 +1,5 @@
+"""The `steadystream` command."""
+
+from steadystream.adapters.cli._main import main
+
+__all__ = ["main"]

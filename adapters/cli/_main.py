@@ -1,0 +1,45 @@
+"""The command group, and how errors reach the user."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from steadystream._errors import InputError
+from steadystream.engine._wording import printable
+
+# Each is the `command` of the module of the same name.
+_COMMANDS = ("demo", "analyze", "follow", "exec", "serve", "status", "keys")
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for name in _COMMANDS if find_spec(f"{__package__}._{name}")]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"{__package__}._{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (InputError, OSError) as error:
+            raise _BadInput("\n".join(map(printable, str(error).splitlines()))) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="steadystream")
+def main() -> None:
+    """Find where a simulation's warm-up ends, and when it may stop.
+
+    Exit status: 0 converged, 3 not converged, 2 bad usage or input.
+    """

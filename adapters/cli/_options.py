@@ -1,0 +1,96 @@
+"""The flags that set up a monitor, which every command that judges a run takes."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from steadystream._errors import InputError
+from steadystream.engine._monitor import Monitor
+from steadystream.engine._rules import INTERVAL_RULES, WARMUP_RULES
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number") from None
+
+
+def _scalar(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
+    return None if text is None else _number(text)
+
+
+def _target(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+    parts = [text.rpartition("=") for text in given]
+    if all(name for name, _, _ in parts):
+        return {name: _number(value) for name, _, value in parts} or None
+    if len(given) > 1:
+        raise click.BadParameter("give one number for all metrics, or NAME=NUMBER for each")
+    return _number(given[0])
+
+
+def _warmup(ctx: click.Context, param: click.Parameter, text: str | None) -> str | float | None:
+    if text is None or text in WARMUP_RULES:
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        raise click.BadParameter(
+            f"{text!r} is neither a number nor one of {', '.join(WARMUP_RULES)}"
+        ) from None
+
+
+_TARGET: dict[str, Any] = {"multiple": True, "callback": _target, "metavar": "[NAME=]X"}
+_COUNT: dict[str, Any] = {"callback": _scalar, "metavar": "N"}
+_FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
+    "rel_precision": ("--rel", _TARGET, "Half-width to reach, as a share of the mean: 0.05 or 5%."),
+    "abs_precision": ("--abs", _TARGET, "Half-width to reach. With --rel, either will do."),
+    "min_ess": ("--ess", _TARGET, "Effective sample size to reach."),
+    "confidence": ("--confidence", {**_COUNT, "metavar": "P"}, "Level of the intervals [0.95]."),
+    "min_samples": ("--min-samples", _COUNT, "Never converge on fewer observations [1000]."),
+    "max_samples": ("--max-samples", _COUNT, "Give up after this many observations."),
+    "warmup": (
+        "--warmup",
+        {"callback": _warmup, "metavar": "RULE|N"},
+        f"A fixed cut, or one of {', '.join(WARMUP_RULES)} [auto].",
+    ),
+    "interval": (
+        "--interval",
+        {"type": click.Choice(list(INTERVAL_RULES)), "metavar": "METHOD"},
+        f"One of {', '.join(INTERVAL_RULES)} [auto].",
+    ),
+    "simultaneous": (
+        "--simultaneous",
+        {"is_flag": True},
+        "Make the intervals of all metrics hold at once.",
+    ),
+    "on_invalid": (
+        "--on-invalid",
+        {"type": click.Choice(["raise", "skip"])},
+        "Refuse NaN and inf, or skip and count them [raise].",
+    ),
+}
+
+
+def monitor_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags, and pass those given as `options`, a dict of keywords for `Monitor`."""
+
+    @functools.wraps(command)
+    def with_options(**arguments: Any) -> Any:
+        values = {name: arguments.pop(name) for name in _FLAGS}
+        options = {name: x for name, x in values.items() if x is not None and x is not False}
+        try:
+            Monitor(**options)
+        except InputError as error:
+            message = str(error)
+            for name, (flag, _, _) in _FLAGS.items():
+                message = flag + message.removeprefix(name) if message.startswith(name) else message
+            raise click.UsageError(message) from error
+        return command(options=options, **arguments)
+
+    decorated: Callable[..., Any] = with_options
+    for name, (flag, settings, text) in reversed(_FLAGS.items()):
+        decorated = click.option(flag, name, help=text, **settings)(decorated)
+    return decorated

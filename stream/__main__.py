@@ -1,0 +1,3 @@
+from steadystream.adapters.cli import main
+
+main(prog_name="steadystream")

@@ -1,0 +1,144 @@
+"""Online batch means: the whole of a series in a fixed number of cells."""
+
+import numpy as np
+
+from steadystream._types import Floats
+from steadystream.accumulators._base import Accumulator
+from steadystream.accumulators._cells import Cells
+from steadystream.accumulators._moments import LONGEST_LEAF, leaf_moments
+
+# Up to 1,024 batches, finer cells at the start of the run, and room for newcomers.
+_CAPACITY = 1536
+# Temporary arrays stay near the processor when this many metrics are handled at once.
+SLAB = 64
+
+
+class BatchMeans(Accumulator):
+    """The series as 512 to 1,023 equal batches, whose size doubles as it grows.
+
+    The start of the run keeps finer cells (16 to each doubling of the count), so that a short
+    warm-up can still be cut out of a very long run.
+
+    >>> batches = BatchMeans()
+    >>> batches.update_many(range(2048))
+    >>> batches.batch_size, batches.means[0, :3].tolist()
+    (4, [1.5, 5.5, 9.5])
+    """
+
+    def __init__(self, metrics: int = 1) -> None:
+        super().__init__(metrics)
+        self._size = 0
+        self._counts = np.zeros(_CAPACITY + 1, dtype=np.int64)
+        self._weights = np.empty(_CAPACITY)
+        self._means = np.empty((metrics, _CAPACITY))
+        self._sds = np.empty((metrics, _CAPACITY))
+        # Observations wait here until they fill a leaf, the unit in which they are summed.
+        longest = min(LONGEST_LEAF, max(32, 2**17 >> (metrics - 1).bit_length()))
+        self._waiting = np.empty((metrics, longest))
+        self._waiting_durations: Floats | None = None
+
+    @property
+    def batch_size(self) -> int:
+        return 1 << max(0, self.n.bit_length() - 10)
+
+    @property
+    def means(self) -> Floats:
+        """Metrics × complete batches."""
+        return self.batches().means
+
+    @property
+    def variances(self) -> Floats:
+        """Metrics × complete batches, with the batch size as divisor."""
+        return self.batches().sds ** 2
+
+    def batches(self, metrics: slice = slice(None)) -> Cells:
+        """The complete batches."""
+        cells = self.cells(metrics)
+        if self.n == 0:
+            return cells
+        pooled = cells.pooled(cells.counts[:-1] % self.batch_size == 0)
+        return pooled.between(0, self.n // self.batch_size)
+
+    def cells(self, metrics: slice = slice(None)) -> Cells:
+        """Every observation, as finely as it is held. Valid until the next update."""
+        cells = self._stored().select(metrics)
+        waiting = self.n - int(cells.counts[-1])
+        if waiting == 0:
+            return cells
+        durations = self._waiting_durations
+        durations = None if durations is None else durations[None, :waiting]
+        means, sds = leaf_moments(self._waiting[metrics, None, :waiting], durations)
+        weights = np.array([float(waiting)]) if durations is None else durations.sum(axis=1)
+        return cells.followed_by(Cells(np.array([self.n - waiting, self.n]), weights, means, sds))
+
+    def _stored(self) -> Cells:
+        return Cells(self._counts, self._weights, self._means, self._sds).between(0, self._size)
+
+    def _absorb(self, columns: Floats, durations: Floats | None = None) -> None:
+        if durations is not None and self._waiting_durations is None:
+            self._waiting_durations = np.empty(self._waiting.shape[1])
+        start, total = 0, columns.shape[1]
+        while start < total:
+            batch = self.batch_size
+            leaf = min(batch, self._waiting.shape[1])
+            waiting = self.n % leaf
+            if waiting or total - start < leaf:
+                stop = min(total, start + leaf - waiting)
+                filled = waiting + stop - start
+                self._waiting[:, waiting:filled] = columns[:, start:stop]
+                held = self._waiting_durations
+                if held is not None and durations is not None:
+                    held[waiting:filled] = durations[start:stop]
+                self.n += stop - start
+                if filled == leaf:
+                    self._append(
+                        self._waiting[:, :leaf], leaf, held if held is None else held[:leaf]
+                    )
+            else:
+                before_doubling = min(total - start, 1024 * batch - self.n)
+                stop = start + leaf * min(before_doubling // leaf, _CAPACITY - self._size)
+                self.n += stop - start
+                lengths = None if durations is None else durations[start:stop]
+                self._append(columns[:, start:stop], leaf, lengths)
+            start = stop
+
+    def _append(self, columns: Floats, leaf: int, durations: Floats | None) -> None:
+        """Store the latest observations, which fill whole leaves."""
+        first, last = self._size, self._size + columns.shape[1] // leaf
+        durations = None if durations is None else durations.reshape(-1, leaf)
+        self._means[:, first:last], self._sds[:, first:last] = leaf_moments(
+            columns.reshape(self.metrics, -1, leaf), durations
+        )
+        self._weights[first:last] = leaf if durations is None else durations.sum(axis=1)
+        self._counts[first : last + 1] = np.arange(self.n - columns.shape[1], self.n + 1, leaf)
+        self._size = last
+        if last == _CAPACITY:
+            self._compact()
+
+    def _compact(self) -> None:
+        per_doubling = 16 if self.batch_size < 2**22 else 8
+        for start in range(0, self.metrics, SLAB):
+            slab = slice(start, start + SLAB)
+            cells = self._stored().select(slab).coarsened(self.batch_size, per_doubling)
+            self._means[slab, : len(cells)] = cells.means
+            self._sds[slab, : len(cells)] = cells.sds
+        self._size = len(cells)
+        self._counts[: self._size + 1] = cells.counts
+        self._weights[: self._size] = cells.weights
+
+    def _state(self) -> dict[str, np.ndarray]:
+        cells = self._stored()
+        waiting = self.n - int(cells.counts[-1])
+        state = {**vars(cells), "waiting": self._waiting[:, :waiting]}
+        if self._waiting_durations is not None:
+            state["waiting_durations"] = self._waiting_durations[:waiting]
+        return state
+
+    def _restore(self, state: dict[str, np.ndarray]) -> None:
+        size = self._size = len(state["weights"])
+        self._counts[: size + 1] = state["counts"]
+        self._weights[:size] = state["weights"]
+        self._means[:, :size] = state["means"]
+        self._sds[:, :size] = state["sds"]
+        self.n = int(self._counts[size])
+        self._absorb(state["waiting"], state.get("waiting_durations"))

@@ -1,0 +1,53 @@
+"""The MSER statistic at every edge of a series of cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadystream._types import Floats, Ints
+from steadystream.accumulators._cells import Cells
+
+
+@dataclass(frozen=True)
+class MserCurve:
+    """What remains after a cut before each cell. Arrays are metrics × cells.
+
+    Values are in units of `scale`, and are measured from the last cell's mean.
+    """
+
+    scale: Floats  # metrics
+    offsets: Floats  # each cell's mean
+    spreads: Floats  # each cell's variance
+    means: Floats  # of everything from this cell on
+    variances: Floats  # likewise
+    remaining: Floats  # cells: the share of the weight from this cell on
+
+    @classmethod
+    def of(cls, cells: Cells) -> "MserCurve":
+        offsets = cells.means - cells.means[:, -1:]
+        sizes = np.abs(offsets) + cells.sds
+        # The late half sets the scale, so that a huge start costs no precision later on.
+        scale = sizes[:, len(cells) // 2 :].max(axis=1)
+        if not scale.all():
+            scale = np.where(scale > 0, scale, sizes.max(axis=1))
+            scale[scale == 0] = 1.0
+        with np.errstate(all="ignore"):
+            offsets = (offsets / scale[:, None]).clip(-1e140, 1e140)
+            spreads = np.minimum(cells.sds / scale[:, None], 1e140) ** 2
+            shares = cells.weights / cells.weights.sum()
+            remaining = _suffix_sums(shares)
+            means = _suffix_sums(offsets * shares) / remaining
+            squares = _suffix_sums((offsets * offsets + spreads) * shares) / remaining
+        return cls(scale, offsets, spreads, means, np.maximum(squares - means**2, 0.0), remaining)
+
+    def statistic(self, deepest: float) -> Floats:
+        """MSER, up to a constant, for the cuts that delete at most `deepest` of the series."""
+        cuts = max(1, np.count_nonzero(self.remaining >= 1 - deepest - 1e-12))
+        return self.variances[:, :cuts] / self.remaining[:cuts]
+
+    def minimum(self, deepest: float) -> Ints:
+        return self.statistic(deepest).argmin(axis=1)
+
+
+def _suffix_sums(terms: Floats) -> Floats:
+    return terms[..., ::-1].cumsum(axis=-1)[..., ::-1]

@@ -1,0 +1,37 @@
+"""The sequential periodogram: the low end of the spectrum of a series of any length."""
+
+from steadystream._types import Floats
+from steadystream.accumulators._cusum import span_after
+from steadystream.accumulators._record import Record
+from steadystream.accumulators._span import BINS
+
+ORDINATES = BINS // 2
+
+
+class SequentialPeriodogram(Record):
+    """The squared cosine transform of the series, re-binned into 256 equal bins.
+
+    Ordinate j lies at j/2 cycles per series. For a settled series the lowest ones are nearly
+    independent, each σ² = lim n·Var(mean) times a χ² variable with one degree of freedom.
+
+    >>> import numpy as np
+    >>> periodogram = SequentialPeriodogram()
+    >>> periodogram.update_many(np.cos(np.linspace(0, 10 * np.pi, 5000)))
+    >>> int(periodogram.ordinates()[0].argmax()) + 1
+    10
+    """
+
+    def ordinates(self, cut: int = 0) -> Floats | None:
+        """Metrics × ordinates 1 to 128 of the observations after `cut`; None if there are none."""
+        span = span_after(self, cut)
+        if span is None:
+            return None
+        return cosine_ordinates(span.bins) * (span.scale**2 * span.weight)[:, None]
+
+
+def cosine_ordinates(bins: Floats) -> Floats:
+    """Ordinates 1 to 128, scaled so that each estimates the variance of the bins' mean."""
+    from scipy.fft import dct
+
+    ordinates: Floats = dct(bins, norm="ortho")[:, 1 : ORDINATES + 1] ** 2 / BINS
+    return ordinates

@@ -1,0 +1,44 @@
+"""A ring buffer and batch means side by side: a series as finely as memory allows."""
+
+import numpy as np
+
+from steadystream._types import Floats
+from steadystream.accumulators._base import Accumulator
+from steadystream.accumulators._batch_means import BatchMeans
+from steadystream.accumulators._cells import Cells
+from steadystream.accumulators._ring import RingBuffer
+
+
+class Record(Accumulator):
+    """Exact to the observation while the series fits in the ring, and to the batch after that."""
+
+    def __init__(self, metrics: int = 1) -> None:
+        super().__init__(metrics)
+        self.batch_means = BatchMeans(metrics)
+        self.ring: RingBuffer | None = RingBuffer(metrics)
+
+    def finest(self, metrics: slice = slice(None)) -> Cells:
+        if self.ring is None:
+            return self.batch_means.cells(metrics)
+        return Cells.of(self.ring.values[metrics])
+
+    def _absorb(self, columns: Floats, durations: Floats | None = None) -> None:
+        self.batch_means._absorb(columns, durations)
+        self.n = self.batch_means.n
+        if self.ring is None:
+            return
+        if self.n > self.ring.capacity or durations is not None:
+            # A ring that has lost the start of the run cannot place a cut, so stop filling it.
+            self.ring = None
+        else:
+            self.ring._absorb(columns)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        return self.batch_means._state() if self.ring is None else {"ring": self.ring.values}
+
+    def _restore(self, state: dict[str, np.ndarray]) -> None:
+        if "ring" in state:
+            self._absorb(state["ring"])
+        else:
+            self.batch_means._restore(state)
+            self.n, self.ring = self.batch_means.n, None

@@ -1,0 +1,60 @@
+"""One chain's observations on their way into the accumulators."""
+
+from array import array
+
+import numpy as np
+
+from steadystream._types import Floats
+from steadystream.accumulators._record import Record
+
+# Blocks are transposed in pieces of about this many values, to bound the copy.
+_PIECE = 2**18
+
+
+class Chain:
+    def __init__(self, metrics: int, fixed_cut: float | None) -> None:
+        self.record = Record(metrics)
+        self.fixed_cut = fixed_cut
+        self.absorbed = 0
+        self.skipped = 0
+        self.staged = array("d")
+        self.staged_times = array("d")
+        self.origin = fixed_cut or 0.0  # the count or time at which the record starts
+        self.last_time: float | None = None
+        self.held: Floats | None = None  # the latest level and its time; its duration is unknown
+
+    @property
+    def n(self) -> int:
+        return self.absorbed + len(self.staged) // self.record.metrics
+
+    def flush(self) -> None:
+        if self.staged:
+            rows = np.array(self.staged).reshape(-1, self.record.metrics)
+            times = np.array(self.staged_times) if self.staged_times else None
+            del self.staged[:], self.staged_times[:]
+            self.absorb(rows, times)
+
+    def absorb(self, rows: Floats, times: Floats | None) -> None:
+        metrics = self.record.metrics
+        step = max(1, _PIECE // metrics) if metrics > 1 or times is not None else len(rows)
+        for start in range(0, len(rows), step):
+            piece = rows[start : start + step]
+            if times is not None:
+                self._absorb_levels(piece, times[start : start + step])
+            elif self.absorbed + len(piece) > self.origin:
+                kept = piece[max(0, int(self.origin) - self.absorbed) :]
+                self.record._absorb(np.ascontiguousarray(kept.T))
+            self.absorbed += len(piece)
+
+    def _absorb_levels(self, levels: Floats, times: Floats) -> None:
+        if self.held is None:
+            self.origin = max(float(times[0]), self.fixed_cut or -np.inf)
+        else:
+            levels = np.concatenate([self.held[None, :-1], levels])
+            times = np.concatenate([self.held[-1:], times])
+        self.held = np.append(levels[-1], times[-1])
+        self.last_time = float(times[-1])
+        # The level in force at the origin carries across it.
+        first = max(0, int(times.searchsorted(self.origin, side="right")) - 1)
+        durations = np.diff(np.maximum(times[first:], self.origin))
+        self.record._absorb(np.ascontiguousarray(levels[first:-1].T), durations)

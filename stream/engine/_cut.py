@@ -1,0 +1,130 @@
+"""Where one chain's warm-up ends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadystream._errors import InputError
+from steadystream._types import Bools, Floats, Ints
+from steadystream.accumulators._cells import Cells
+from steadystream.accumulators._mser import MserCurve
+from steadystream.accumulators._record import Record
+from steadystream.accumulators._span import BIN_EDGES, BINS, Span, cell_at
+from steadystream.engine._drift import Drift, find_drift
+from steadystream.engine._rules import WarmupRule
+
+DEEPEST = 0.75
+_MARGIN = 1 + 1 / 16
+
+
+@dataclass(frozen=True)
+class Cut:
+    kept: Span
+    endless: Bools  # the rule found no end to the warm-up
+
+    def deepened(self, drift: Drift, movable: Bools) -> "Cut":
+        span = self.kept
+        moves = movable & (drift.fraction > 0)
+        if not moves.any():
+            return self
+        room = (DEEPEST * span.edges[-1] - span.start) / span.weight
+        # A step is cut wherever it falls; a decay that runs on leaves something to estimate from.
+        endless = moves & ~drift.sharp & (drift.fraction > room)
+        fraction = np.where(endless, np.maximum(room, 0.0), drift.fraction)
+        first = np.where(moves, span.cell_after(fraction), span.first)
+        return Cut(Span(span.cells, first), self.endless | endless)
+
+
+def automatic_cut(
+    record: Record,
+    metrics: slice,
+    cells: Cells,
+    *,
+    earliest: Floats,
+    movable: Bools,
+    multiplicity: int,
+    chains: int,
+) -> Cut:
+    """Cut what stands out from the noise, then what is faint but would bias the mean."""
+    end = _visible_end(cells) * movable
+    if record.ring is not None and (cells.weights[end] * (end > 0)).max() > 1:
+        near = min(len(cells), int(end.max()) + 1)
+        raw = Cells.of(record.ring.values[metrics, : cells.counts[near]])
+        cells = raw.followed_by(cells.between(near, len(cells)))
+        end = _visible_end(cells) * movable
+    edges = cells.edges()
+    first = cell_at(edges, np.maximum(np.floor(edges[end] * _MARGIN), earliest))
+    cut = Cut(Span(cells, np.maximum(first, end)), np.zeros(len(first), dtype=bool))
+    # A second round finds a slow decay that a fast one hid.
+    for _ in range(2):
+        span = cut.kept
+        drift = find_drift(span.bins, span.count, span.variance, multiplicity, chains)
+        before, cut = cut, cut.deepened(drift, movable & ~cut.endless)
+        if cut is before:
+            break
+    return cut
+
+
+def without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
+    """Cut a bias that the chains share: too faint in any one, it survives their averaging."""
+    spans = [cut.kept for cut in cuts]
+    shortest = np.min([span.weight for span in spans], axis=0)
+    scale = np.max([span.scale for span in spans], axis=0)
+    sums = np.zeros((len(scale), BINS + 1))
+    for span in spans:
+        unit = span.scale / scale * span.weight / shortest
+        sums += span.sums_at(BIN_EDGES * (shortest / span.weight)[:, None]) * unit[:, None]
+    bins = np.diff(sums) * BINS / len(spans)
+    count = np.min([span.count for span in spans], axis=0)
+    variance = sum(span.variance * (span.scale / scale / len(spans)) ** 2 for span in spans)
+    bins -= bins.mean(axis=1, keepdims=True)
+    drift = find_drift(bins, count, np.asarray(variance), multiplicity)
+    return [
+        cut.deepened(drift._replace(fraction=drift.fraction * shortest / cut.kept.weight), movable)
+        for cut in cuts
+    ]
+
+
+def cut_by_rule(rule: WarmupRule, record: Record, metrics: slice, timed: bool) -> Cut:
+    cells = record.finest(metrics)
+    edges = cells.edges()
+    if record.ring is not None:
+        series, unit = cells.means, 1.0
+    elif timed:
+        whole = Span(cells, np.zeros(len(cells.means), dtype=np.int64))
+        series, unit = whole.mean[:, None] + whole.bins * whole.scale[:, None], edges[-1] / BINS
+    else:
+        series, unit = record.batch_means.batches(metrics).means, record.batch_means.batch_size
+    answers = np.array([_ask(rule, each) for each in series])
+    return Cut(Span(cells, cell_at(edges, answers[:, 0] * float(unit))), answers[:, 1] == 0)
+
+
+def _ask(rule: WarmupRule, series: Floats) -> tuple[int, bool]:
+    try:
+        cut, settled = rule.truncation(series.copy())
+    except InputError:
+        return 0, False
+    return max(0, int(cut)), bool(settled)
+
+
+def _visible_end(cells: Cells) -> Ints:
+    """MSER, with each cell's say capped so that it cannot cut a queue's busy spells.
+
+    MSER deletes a stretch whose mean square is over twice the steady variance. One early burst can
+    pay for deleting all the sound data before it, which biases the mean and the variance low.
+    """
+    curve = MserCurve.of(cells)
+    statistic = curve.statistic(DEEPEST)
+    rows, best = np.arange(len(statistic)), statistic.argmin(axis=1)
+    reach = int(best.max())
+    if reach == 0:
+        return best
+    mean, variance = curve.means[rows, best, None], curve.variances[rows, best, None]
+    squares = (curve.offsets[:, :reach] - mean) ** 2 + curve.spreads[:, :reach]
+    gains = (np.minimum(squares, 4 * variance) - 2 * variance) * cells.weights[:reach]
+    totals = np.zeros((len(rows), reach + 1))
+    np.cumsum(gains * (np.arange(reach) < best[:, None]), axis=1, out=totals[:, 1:])
+    capped = totals.argmax(axis=1)
+    # No steady burst holds nine tenths of the variance, unless it is all there is.
+    gross = (statistic[rows, capped] > 10 * statistic[rows, best]) & (variance[:, 0] > 0)
+    return np.where(gross, best, capped)
