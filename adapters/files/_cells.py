@@ -6,6 +6,7 @@ This is the slow path, for headers and for the lines that NumPy's parser turns d
 import csv
 import math
 import re
+import unicodedata
 
 from steadystream._errors import InputError
 
@@ -15,7 +16,7 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 _FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d+$)")
 _BARE_EXPONENT = re.compile(r"^([-+]?\d*\.\d+)(?=[-+]\d{3}$)")
 _OVERFLOW = re.compile(r"\*{3,}|[-+]?nan\(\w*\)|-?1\.#(inf|ind|qnan)\d*|#[a-z/0]+[!?]", re.I)
-_SPACED = re.compile(r"[-+]?\d{1,3}([ '’\xa0\u202f]\d{3})+([.,]\d+)?")
+_SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -55,6 +56,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
             return float(cell)
         except ValueError:
             pass
+    cell = unicodedata.normalize("NFKC", cell)  # full-width digits and no-break spaces
     cell = cell.strip().removesuffix("%").rstrip().removeprefix("'").replace("−", "-")
     if cell.lower() in _TRUTHS:
         return _TRUTHS[cell.lower()]

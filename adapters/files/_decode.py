@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,6 +14,7 @@ from steadystream.adapters.files._notes import Notes
 PIECE = 1 << 18  # bytes handled at a time: large enough to amortise a call, small enough for cache
 MAGIC = 8  # bytes that are enough to tell what a file is
 _LONGEST_LINE = 1 << 24
+_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 
 _PACKINGS: dict[bytes, Callable[[], Any]] = {
     b"\x1f\x8b": lambda: zlib.decompressobj(wbits=31),
@@ -112,7 +114,7 @@ class LineDecoder:
         end = text.rfind("\n") + 1
         if end:
             whole, self.rest = self.rest + text[:end], text[end:]
-            return whole
+            return _COLOUR.sub("", whole) if "\x1b" in whole else whole
         self.rest += text
         if len(self.rest) > _LONGEST_LINE:
             raise InputError(f"a line is longer than {_LONGEST_LINE >> 20} MB; is this a table?")
@@ -136,7 +138,7 @@ def _encoding(head: bytes, given: str | None) -> str:
 
 
 def repair(name: str, notes: Notes) -> str:
-    """Read a name that is not UTF-8 as Windows-1252, and say so: the code page is a guess."""
+    """Make a name printable. One that is not UTF-8 is read as Windows-1252, which is a guess."""
     try:
         name.encode()
     except UnicodeEncodeError:
@@ -147,4 +149,4 @@ def repair(name: str, notes: Notes) -> str:
             kind="encoding",
             limit=1,
         )
-    return name
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", name).split())

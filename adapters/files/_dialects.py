@@ -18,7 +18,10 @@ class Dialect:
     ends_lines: ClassVar[bool] = True  # so a last line with no newline was cut short
     step: ClassVar[str | None] = None  # pattern of the name of the column that counts steps
     guess_steps: ClassVar[bool] = True
-    bookkeeping: ClassVar[str] = r"(?!lp__$).*__"  # pattern of the names not watched by default
+    # Names not watched by default. Stan's and OpenMM's are known even in a table saved again.
+    bookkeeping: ClassVar[str] = (
+        r"(?!lp__$).*__|Progress \(%\)|Speed \(ns/day\)|Elapsed Time \(s\)|Time Remaining"
+    )
 
     def __init__(self) -> None:
         self.header: list[str] | None = None  # the names of the rows to come, for `own_headers`
@@ -64,7 +67,7 @@ class CmdStan(Dialect):
     def see(self, line: str) -> None:
         if setting := re.match(r"#\s*(\w+)\s*=\s*(\w+)", line):
             self._settings.setdefault(setting[1], setting[2].lower())
-        elif line.startswith(("lp__", '"lp__')) and self._settings:
+        elif not line.startswith("#") and self._settings:
             self.adaptation = self._saved_warmup()
             self._settings = {}
         elif "Adaptation terminated" in line:
@@ -140,7 +143,7 @@ class OpenMM(Dialect):
     )
     own_headers = True
     step = "Step"
-    bookkeeping = r"Progress \(%\)|Time \(ps\)|Speed \(ns/day\)|Elapsed Time \(s\)|Time Remaining"
+    bookkeeping = rf"{Dialect.bookkeeping}|Time \(ps\)"
 
     def see(self, line: str) -> None:
         if line.startswith('#"'):

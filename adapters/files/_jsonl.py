@@ -22,6 +22,14 @@ def is_record(line: str) -> bool:
     return line.lstrip().startswith(("{", "[")) and bool(_record(line))
 
 
+def _is_json(line: str) -> bool:
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
 def _record(line: str) -> Record:
     """The values on a line, by dotted path; nothing if there is no number among them."""
     try:
@@ -39,7 +47,7 @@ def _flatten(value: Any, path: str) -> Iterator[tuple[str, float | None]]:
         for index, inner in enumerate(value):
             yield from _flatten(inner, f"{path}.{index}" if path else f"x{index}")
     elif isinstance(value, str):
-        yield path or "x", _cells.number(value)
+        yield path or "x", math.nan if value and _cells.is_missing(value) else _cells.number(value)
     else:
         yield path or "x", math.nan if value is None else float(value)
 
@@ -72,8 +80,8 @@ class JsonLines:
                 found.append(self._begin(*self._first))
             if any(record.get(key) is not None for key in self._numeric):
                 found.append((record, number))
-            elif not record and line.lstrip().startswith("{") and not line.rstrip().endswith("}"):
-                warning = f"line {number} is not whole JSON, so it was skipped: {excerpt(line)}"
+            elif not record and line.lstrip().startswith("{") and not _is_json(line):
+                warning = f"line {number} is not valid JSON, so it was skipped: {excerpt(line)}"
                 self._notes.warn(warning, kind="damaged")
             elif line.strip():
                 self._skipped += 1

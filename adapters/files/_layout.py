@@ -11,6 +11,8 @@ from steadystream._types import Floats
 from steadystream.adapters.files import _cells
 from steadystream.adapters.files._rows import Table
 
+_NOT_DATA = re.compile(r".*:\s|(grand )?(total|sum|mean|average|avg|std|min|max)\b", re.I)
+
 
 class Layout:
     """`parse_block` is only a short cut: where it succeeds, it agrees with `parse_line`."""
@@ -62,6 +64,8 @@ class Layout:
             text = text.replace("D", "E").replace("d", "e")
         if text.isspace():
             return None
+        if self.width == 1 and not (self._awkward or self._padding or '"' in text):
+            return _single_column(text)
         lines = text.split("\n")
         del lines[-1]
         converters: dict[int, Callable[[str], float | None]] = {
@@ -117,7 +121,7 @@ class Layout:
             return None
         if not self.starts_like_row(cells) and (
             self.delimiter is None
-            or re.search(r":\s", cells[0])
+            or _NOT_DATA.match(cells[0])
             or all(_cells.number(cells[i]) is None for i in self._numeric)
         ):
             return None
@@ -153,3 +157,16 @@ class Layout:
         for cell in cells:
             if self._decimal == "," and "." in cell and _cells.is_ambiguous(cell):
                 raise _cells.ambiguous(cell, line)
+
+
+def _single_column(text: str) -> Floats | None:
+    """Parsed as one long row, since a string for each short line costs as much as its number."""
+    if "," in text:
+        return None
+    try:
+        row: Floats = np.loadtxt(
+            [text[:-1].replace("\n", ",")], delimiter=",", comments=None, ndmin=2
+        )
+    except ValueError:
+        return None
+    return row.T

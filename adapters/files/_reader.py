@@ -166,7 +166,7 @@ class Reader:
             return "there are no draws after the adaptation"
         if isinstance(text.dialect, Lammps):
             return "found no thermo table (the multi and yaml thermo styles are not supported)"
-        return "found no rows of numbers"
+        return "found no rows of numbers: expected a table, one JSON record a line, or .npy"
 
     def _select(self, parsed: list[Rows]) -> Iterator[Block]:
         wanted = self._settings.table

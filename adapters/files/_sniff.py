@@ -136,65 +136,57 @@ class Sniffer:
 
     def _start(self, shape: Shape) -> Start:
         lines = self._lines
-        first = next(i for i, line in enumerate(lines) if line.shape == shape)
-        while first and self._is_row_too(lines[first - 1], shape):
-            first -= 1
-        rows = [line for line in lines[first:] if line.shape == shape]
+        rows = [line for line in lines if line.shape == shape]
         samples = [_cells.split(line.text, shape.delimiter) for line in rows]
+        first = lines.index(rows[0])
         above = lines[:first]
-        header, doubt = self._header(above, shape, rows[0].text), None
-        if header is None and all(_DECIMAL_COMMA.fullmatch(row.text.strip()) for row in rows):
+        if found := _find_header(above, shape, rows[0].text):
+            header, line = found
+            # Rows with a blank or damaged cell may stand between the header and the first good one.
+            below = range(lines.index(line) + 1, first + 1)
+            first = next(i for i in below if lines[i].shape is not None)
+            return Start(shape.delimiter, header, shape.text, lines[first:], samples)
+
+        header, doubt = [""] * shape.width, None
+        if all(_DECIMAL_COMMA.fullmatch(row.text.strip()) for row in rows):
             doubt = f"line {rows[0].number}: {rows[0].text.strip()!r} was read as "
-            if alone := self._header(above, Shape(None, 1, frozenset()), ""):
+            if found := _find_header(above, Shape(None, 1, frozenset()), ""):
                 samples = [[row.text.strip()] for row in rows]
                 doubt += "one number with a decimal comma, since the header has one name"
-                return Start(None, alone, frozenset(), lines[first:], samples, doubt)
+                return Start(None, found[0], frozenset(), lines[first:], samples, doubt)
             doubt += "two columns; if the comma is a decimal mark, pass --decimal ,"
-        elif header is None and _is_pandas_header(samples):
+        elif _is_pandas_header(samples):
             header, first, samples = samples[0], first + 1, samples[1:]
-        elif header is None and above and shape.delimiter and not above[-1].comment:
-            if shape.delimiter in above[-1].text:
-                doubt = (
-                    f"line {above[-1].number} was not taken as the header, "
-                    f"since it does not name the {shape.width} columns below it"
-                )
-        header = header or [""] * shape.width
+        elif above and not above[-1].comment and (shape.delimiter or "\n") in above[-1].text:
+            doubt = (
+                f"line {above[-1].number} was not used: it is neither a row nor a header "
+                f"of the {shape.width} columns below it"
+            )
         return Start(shape.delimiter, header, shape.text, lines[first:], samples, doubt)
 
-    @staticmethod
-    def _is_row_too(line: Line, shape: Shape) -> bool:
-        """Whether a line above the first row differs from it only by its blank cells."""
-        other = line.shape
-        return (
-            other is not None
-            and other.delimiter == shape.delimiter
-            and shape.delimiter is not None
-            and other.text <= shape.text
-            and len(_cells.split(line.text, shape.delimiter)) >= shape.width
-        )
 
-    @staticmethod
-    def _header(above: list[Line], shape: Shape, row: str) -> list[str] | None:
-        cells = len(_cells.split(row, shape.delimiter))
-        # R's write.table leaves the column of row names out of the header.
-        row_names = re.match(r'"[^"]*"[\s,;]+[^"]*$', row) is not None
-        prose = [line for line in reversed(above) if not line.comment]
-        comments = [line for line in reversed(above) if line.comment]
-        units = None
-        for line in prose[:5] + comments[:3]:
-            names = header_in(line.text, shape.delimiter, shape.width)
-            if names is None and row_names:
-                short = header_in(line.text, shape.delimiter, shape.width - 1)
-                names = short and ["", *short]
-            if not names or len(names) > max(cells, shape.width):
-                continue
-            if line.shape is not None and (line.shape.text == shape.text or not shape.delimiter):
-                continue
-            if units is None and all(_UNIT.fullmatch(name) for name in names):
-                units = names  # the header after all, unless there is a better one above
-                continue
-            return names
-        return units
+def _find_header(above: list[Line], shape: Shape, row: str) -> tuple[list[str], Line] | None:
+    """The nearest line that names the columns: words first, then comments, then part numbers."""
+    nearest = above[::-1]
+    words = [line for line in nearest if not line.comment and line.shape is None]
+    comments = [line for line in nearest if line.comment]
+    mixed = [line for line in nearest if line.shape and line.shape.text > shape.text]
+    widest = max(len(_cells.split(row, shape.delimiter)), shape.width)
+    # R's write.table leaves the column of row names out of the header.
+    row_names = re.match(r'"[^"]*"[\s,;]+[^"]*$', row) is not None
+    units = None
+    for line in words[:5] + comments[:3] + (mixed[:1] if shape.delimiter else []):
+        names = header_in(line.text, shape.delimiter, shape.width)
+        if names is None and row_names:
+            short = header_in(line.text, shape.delimiter, shape.width - 1)
+            names = short and ["", *short]
+        if not names or len(names) > widest:
+            continue
+        if units is None and all(_UNIT.fullmatch(name) for name in names):
+            units = names, line  # the header after all, unless there is a better one above
+            continue
+        return names, line
+    return units
 
 
 def _is_pandas_header(samples: list[list[str]]) -> bool:

@@ -17,12 +17,12 @@ from steadystream.adapters.files._sniff import Line, Sniffer, Start, header_in, 
 
 _JMH = re.compile(r"# (JMH version|Warmup Iteration +\d+:|Run progress:|VM invoker:)")
 _BLANK = re.compile(r'[\s,;"\x1a]*')
-_NUMERIC_BYTES = b"0123456789+-.eE,; \t\n"
+_IS_FOREIGN = bytes(byte not in b"0123456789+-.eE,; \t\n" for byte in range(256))
 _FEW_LINES = 400  # characters below which a run is not worth dividing further
 
 
 class TextParser:
-    """Turns whole lines into `Rows`. With `skim` it only counts the tables, which is far quicker."""
+    """Turns whole lines into `Rows`. With `skim` it only counts the tables, and quickly."""
 
     def __init__(
         self, format: str | None, decimal: str | None, notes: Notes, *, skim: bool = False
@@ -84,15 +84,11 @@ class TextParser:
         """The usual case, taken without looking at any line in Python."""
         if self._layout is None or self._interrupted or self._noisy:
             return False
-        if not self._skim:
-            return self._block(self._layout, text)
-        data = text.encode(errors="replace")
-        if data.translate(None, _NUMERIC_BYTES):
-            return False
-        self._read += data.count(b"\n")
-        return True
+        return not self._skim and self._block(self._layout, text)
 
     def _walk(self, text: str) -> None:
+        # Many times quicker than a pattern at passing over the lines that hold only numbers.
+        foreign = text.encode("ascii", "replace").translate(_IS_FOREIGN)
         at = 1
         while at < len(text):
             if self.json is not None:
@@ -101,7 +97,9 @@ class TextParser:
                 return
             end = at
             if self._layout is not None and not self._interrupted:
-                end = self._layout.end_of_rows(text, at)
+                end = len(text)
+                if (suspect := foreign.find(1, at)) > 0:
+                    end = self._layout.end_of_rows(text, text.rfind("\n", 0, suspect) + 1)
                 self._run(self._layout, text[at:end])
             if end == at:
                 end = text.index("\n", at) + 1
@@ -112,9 +110,7 @@ class TextParser:
 
     def _run(self, layout: Layout, text: str) -> None:
         """Lines that all start as rows do. Halving finds the few that NumPy turns down."""
-        if self._skim:
-            self._read += text.count("\n")
-        elif text and not self._block(layout, text):
+        if text and not self._skim and not self._block(layout, text):
             middle = text.find("\n", len(text) // 2) + 1
             if len(text) > _FEW_LINES and middle < len(text):
                 self._run(layout, text[:middle])
@@ -122,7 +118,8 @@ class TextParser:
                 return
             for line in text.split("\n")[:-1]:
                 self._read += 1
-                self._row(layout, line, self._read)
+                if not _BLANK.fullmatch(line):
+                    self._row(layout, line, self._read)
 
     def _block(self, layout: Layout, text: str) -> bool:
         values = layout.parse_block(text)
@@ -189,15 +186,18 @@ class TextParser:
             return None
         if not own and (self._prose is None or not re.match(r'[\s"]*[-+.\d]', line)):
             return None
-        shape = shape_of(line, self._delimiters())
+        old = self._layout
+        shape = shape_of(line, [old.delimiter] if old and old.width > 1 else self._delimiters())
+        if old and (shape is None or shape.width == 1):
+            shape = shape_of(line, self._delimiters())
         if shape is None or 0 in shape.text or (shape.text and shape.delimiter is None and not own):
             return None
         if own:
             header = self.dialect.names(shape.width)
         else:
-            assert self._prose is not None and self._layout is not None
+            assert self._prose is not None and old is not None
             header = header_in(self._prose.text, shape.delimiter, shape.width)
-            if header and not self._is_another(header, shape.text, self._layout, self._prose):
+            if header and not self._is_another(header, shape.text, old, self._prose):
                 header = None
         if header is None:
             return None
@@ -221,9 +221,10 @@ class TextParser:
     def _begin(self, start: Start) -> None:
         self.tables += 1
         self._header = start.header
-        names = [" ".join(repair(name, self._notes).split()) for name in start.header]
+        names = [repair(name, self._notes) for name in start.header]
         table = make_table(self.tables, names, start.text)
-        self._layout = layout = Layout(table, start.delimiter, start.samples, self._decimal)
+        decimal = "." if self._skim else self._decimal  # a skim has no values to be in doubt about
+        self._layout = layout = Layout(table, start.delimiter, start.samples, decimal)
         self._between, self.dialect.boundary = 0, False
         if start.doubt:
             self._notes.warn(start.doubt)
