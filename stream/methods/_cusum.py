@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from steadystream._types import Floats
 from steadystream.methods._checks import as_series, check_between, check_choice, check_count
 from steadystream.methods._results import Deletion, HypothesisTest, f_test
-from steadystream.methods._series import batch_means, cusums, standardize
+from steadystream.methods._series import batch_means, cusums, first_peaks, standardize
 from steadystream.methods._spectrum import spectrum_at_zero
 from steadystream.methods._transient import DIRECTIONS
 
@@ -86,8 +87,9 @@ def _test_extremes(means: Floats, direction: str, alpha: float) -> tuple[Hypothe
     df = (3, count / 2)
     variance = spectrum_at_zero(means[count // 2 :], "stepwise").value
     path = cusums(means)
-    sides = {"low": (path,), "high": (-path,), "both": (path, -path)}[direction]
-    peaks = [(int(side.argmax()) + 1, float(side.max())) for side in sides if side.max() > 0]
+    signs = {"low": [1], "high": [-1], "both": [1, -1]}[direction]
+    heights, places = first_peaks(np.outer(signs, path))
+    peaks = [(int(at), float(peak)) for at, peak in zip(places, heights, strict=True) if peak]
     if not peaks:
         return HypothesisTest(None, df, 1.0, False), 0
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from steadystream._types import Floats
 from steadystream.methods._checks import as_series, check_choice, check_count
-from steadystream.methods._series import batch_means, mean_of, read_only, standardize
+from steadystream.methods._series import TIE, batch_means, mean_of, read_only, standardize
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def mser(x: ArrayLike, rule: str = "gm", batch: int = 1, overlapping: bool = Fal
     squares = _tail_squares(means)
     if rule == "gm":
         curve, limit = squares / kept**2, means.size // 2
-        cut = int(curve[: limit + 1].argmin())
+        cut = int((curve <= curve[: limit + 1].min() * (1 + TIE)).argmax())
     else:
         curve, limit = squares[:-1] / (kept[:-1] * kept[1:]), means.size - 2
         cut = _local_minimum(curve, compare_with_next=rule == "llm2")
@@ -84,9 +84,9 @@ def _tail_squares(z: Floats) -> Floats:
 
 
 def _local_minimum(curve: Floats, compare_with_next: bool) -> int:
-    falling = np.concatenate(([True], curve[1:] < curve[:-1], [False]))
+    falling = np.concatenate(([True], curve[1:] < curve[:-1] * (1 - TIE), [False]))
     minima = np.flatnonzero(falling[:-1] & ~falling[1:])
     if not compare_with_next:
         return int(minima[0])
     depths = curve[minima]
-    return int(minima[np.append(depths[:-1] <= depths[1:], True).argmax()])
+    return int(minima[np.append(depths[:-1] <= depths[1:] * (1 + TIE), True).argmax()])

@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 
-from steadystream._types import Floats
+from steadystream._types import Floats, Ints
+
+# Counts and indicators tie often. Figures this close, relatively, count as equal, so that rounding
+# (and with it the data's units) does not decide between them.
+TIE = 1e-11
 
 
 def standardize(x: Floats) -> tuple[Floats, float]:
     """``(x - last value) / scale`` and the scale, so that squares stay in range and precise.
 
-    The scale is a power of two, which rounds nothing and so keeps ties. The last value is the
-    one least likely to lie in a transient.
+    The scale is a power of two, which rounds nothing. The last value is the one least
+    likely to lie in a transient.
     """
     scale = math.ldexp(0.5, math.frexp(float(np.abs(x).max()))[1])
     scaled = x / scale
@@ -41,9 +45,16 @@ def cusums(x: Floats) -> Floats:
     """C_j = Σ_{p≤j} (mean − x_p) along the last axis. C_m is exactly 0."""
     size = x.shape[-1]
     totals = (x - x[..., -1:]).cumsum(axis=-1)
-    # Dividing last keeps the ties of whole-number data exact.
-    scaled: Floats = np.arange(1, size + 1) * totals[..., -1:] - size * totals
-    return scaled / size
+    paths: Floats = np.arange(1, size + 1) / size * totals[..., -1:] - totals
+    return paths
+
+
+def first_peaks(paths: Floats) -> tuple[Floats, Ints]:
+    """Each row's maximum (0 if it is never positive) and the first j < m at which it is reached."""
+    heights = paths.max(axis=1)
+    slack = TIE * (heights - paths.min(axis=1))
+    places = (paths[:, :-1] >= (heights - slack)[:, None]).argmax(axis=1) + 1
+    return np.where(heights > slack, heights, 0.0), places
 
 
 def read_only(x: Floats) -> Floats:

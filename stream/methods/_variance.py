@@ -11,7 +11,7 @@ from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.methods._checks import as_series, check_choice, check_count
 from steadystream.methods._results import VarianceEstimate
-from steadystream.methods._series import cusums, standardize
+from steadystream.methods._series import cusums, first_peaks, standardize
 
 STATISTICS = ("bm", "area", "bm+area", "max", "bm+max")
 Weight = Callable[[Floats], ArrayLike]
@@ -94,8 +94,7 @@ def sum_of_squares(rows: Floats, statistic: str, weight: Weight | None = None) -
         areas = cusums(rows) @ _area_weights(weight, size)
         squares, df = squares + float(areas @ areas) / size**3, df + count
     if statistic.endswith("max"):
-        paths = cusums(rows)[:, :-1]
-        peaks, at = np.maximum(paths.max(axis=1), 0), paths.argmax(axis=1) + 1
+        peaks, at = first_peaks(cusums(rows))
         squares, df = squares + size * float((peaks**2 / (at * (size - at))).sum()), df + 3 * count
     return squares, df
 
