@@ -18,6 +18,7 @@ from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.experiments._published_dickinson import dickinson, doubling_ps, procedure_ps
 from steadystream.experiments._published_sampling import (
+    MOST_HELD,
     Goal,
     Measured,
     Outcome,
@@ -98,11 +99,12 @@ def dudewicz_zaino(
     check_count("first", first, 4)
     x = run.first_stage(first)
     h = methods.dudewicz_dalal_h(goal.k, goal.confidence, first - 1)
-    independent = observations_for(deviation_of(x), h, goal.indifference)
-    x = np.concatenate((x, run.take(max(0, independent - first))))
-    total = methods.dudewicz_zaino_extension(x).n
+    independent = max(first, observations_for(deviation_of(x), h, goal.indifference))
+    # The start of a very long run tells its correlation well enough.
+    x = np.concatenate((x, run.take(max(0, min(independent, MOST_HELD) - first))))
+    total = methods.dudewicz_zaino_extension(x).n * independent // x.size
     mean, count = run.extend(mean_of(x), x.size, total)
-    error = deviation_of(x) * math.sqrt(total / count / x.size)
+    error = deviation_of(x) * math.sqrt(total / count / independent)
     return Measured(mean, error, run.n, problem=run.problem)
 
 

@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from steadystream._types import Floats
-from steadystream.experiments._published_sampling import Goal, Measured, Run, Source
+from steadystream.experiments._published_sampling import MOST_HELD, Goal, Measured, Run, Source
 from steadystream.methods import cusum_truncation, dickinson_size, normal_batching
 from steadystream.methods._checks import check_count
 from steadystream.methods._cusum import FEWEST_BATCHES
 from steadystream.methods._series import batch_means, mean_of
 
 _MAX_BATCH = 3
-# The thesis lengthens an unsettled run for ever. All of it is held in memory, so there is a limit.
-_LONGEST_SEARCH = 2**20
 _DOUBLING_BATCHES = 100
 
 
@@ -31,7 +29,8 @@ def dickinson(
 
     The measured run is the last of the ``pilots``; only the first three values of the others are
     drawn. It starts with ``first`` observations, or 15 batches if that is more, and grows
-    whenever the truncation gives up. The promised confidence is not guaranteed.
+    whenever the truncation gives up: to 2^20 at most, where the thesis has no limit. The promised
+    confidence is not guaranteed.
     """
     check_count("first", first, FEWEST_BATCHES)
     check_count("pilots", pilots, 3)
@@ -45,7 +44,7 @@ def dickinson(
     while not (cut := cusum_truncation(x, batch, alpha=alpha)).settled:
         # Giving up for want of batches may delete too little for 2.5 times it to be any longer.
         length = max(5 * cut.truncation // 2, 5 * x.size // 4)
-        if length > _LONGEST_SEARCH or not (more := run.take(length - x.size)).size:
+        if length > MOST_HELD or not (more := run.take(length - x.size)).size:
             break
         x = np.concatenate((x, more))
 

@@ -19,6 +19,8 @@ Run 0 is the one that is measured. Higher numbers are independent pilot runs fro
 """
 
 _BLOCK = 65_536
+# The most observations of one run that a procedure keeps in memory.
+MOST_HELD = 2**20
 
 
 @dataclass(frozen=True)
