@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from steadystream._errors import InputError
-from steadystream._types import Floats
+from steadystream._types import Floats, Ints
 from steadystream.adapters.files._dialects import Dialect
 from steadystream.adapters.files._notes import Notes, listing
 from steadystream.adapters.files._rows import Table
@@ -19,7 +19,8 @@ _CHAIN = re.compile(r"\.?(chain|walker|replica|replication)(_?id)?", re.I)
 
 @dataclass(frozen=True)
 class Choice:
-    watched: dict[str, int]
+    names: tuple[str, ...]
+    watched: Ints
     time: int | None
     step: int | None  # the column by which restarts are seen
     rising: list[int]  # left out only because they rose at first
@@ -80,10 +81,10 @@ def choose(
         if dialect.step is not None and re.fullmatch(dialect.step, name):
             roles[i] = Role.STEP
         elif dialect.guess_steps and i not in asked and i != clock:
-            role = role_of(name, i == 0, head[:, i])
-            if role is not Role.METRIC and patient and not (i == 0 and is_step(name)):
+            role = role_of(name, i == 0, head[:, i], patient=patient)
+            if role is None:
                 return None
-            if role in (Role.STEP, Role.RISING):
+            if role is not Role.METRIC:
                 roles[i] = role
 
     steps = [i for i, role in roles.items() if role is Role.STEP]
@@ -95,7 +96,7 @@ def choose(
             "give each chain a file of its own"
         )
     if asked:
-        return Choice({names[i]: i for i in asked}, clock, step, [])
+        return Choice(tuple(names[i] for i in asked), np.array(asked), clock, step, [])
     aside = {*roles, *empty, *chains, clock}
     watched = {
         names[i]: i
@@ -106,7 +107,8 @@ def choose(
         raise InputError(f"no column looks like a metric; name one with --column: {listing(names)}")
     if left := [name for i, name in enumerate(names) if name not in watched and i != clock]:
         notes.tell(f"not watching {listing(left, 12)}")
-    return Choice(watched, clock, step, [i for i, role in roles.items() if role is Role.RISING])
+    rising = [i for i, role in roles.items() if role is Role.RISING]
+    return Choice(tuple(watched), np.array(list(watched.values())), clock, step, rising)
 
 
 def _numeric(wanted: str, table: Table) -> list[int]:

@@ -68,7 +68,7 @@ class Layout:
             return _single_column(text)
         lines = text.split("\n")
         del lines[-1]
-        converters: dict[int, Callable[[str], float | None]] = {
+        converters: dict[int | str, Callable[[str], float]] = {
             i: partial(self._convert, strict=i == self._anchor) for i in self._awkward
         }
         converters |= dict.fromkeys([*self.table.text, *self._padding], len)
@@ -78,7 +78,7 @@ class Layout:
                 delimiter=self.delimiter,
                 comments=None,
                 quotechar='"' if '"' in text else None,
-                converters=converters or None,  # type: ignore[arg-type]
+                converters=converters or None,
                 ndmin=2,
             )
         except ValueError:

@@ -8,25 +8,11 @@ from typing import IO, Literal
 
 from steadystream._errors import InputError
 from steadystream._types import Floats
-from steadystream.adapters.files._decode import PIECE
 from steadystream.adapters.files._notes import FileWarning
-from steadystream.adapters.files._npy import pieces
-from steadystream.adapters.files._reader import Block, Reader, Settings, count_tables
+from steadystream.adapters.files._reader import Block, Reader, Settings
+from steadystream.adapters.files._sources import open_reader
 
 Source = str | os.PathLike[str] | IO[bytes]
-
-
-def open_reader(file: IO[bytes], settings: Settings) -> tuple[Reader, Iterator[bytes]]:
-    """A reader set to the last table, if the file can be looked through, and the bytes for it."""
-    if not file.seekable():
-        some = getattr(file, "read1", file.read)  # read1 does not wait for a pipe to fill
-        return Reader(settings), iter(lambda: some(PIECE), b"")
-    latest = 1
-    if settings.table is None:
-        origin = file.tell()
-        latest = count_tables(pieces(file), settings)
-        file.seek(origin)
-    return Reader(settings, latest), pieces(file)
 
 
 class Reading:
@@ -76,9 +62,10 @@ class Reading:
                 )
             table = block.table
             self._catch_up(reader, prefix)
+            columns = dict(zip(block.names, block.values.T, strict=True))
             if reader.time is not None and block.times is not None:
-                block.values[reader.time] = block.times
-            yield block.values
+                columns[reader.time] = block.times
+            yield columns
         self._catch_up(reader, prefix)
 
     def _catch_up(self, reader: Reader, prefix: str) -> None:

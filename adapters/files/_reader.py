@@ -51,10 +51,15 @@ class Settings:
 
 @dataclass(frozen=True)
 class Block:
-    values: dict[str, Floats]
+    names: tuple[str, ...]
+    values: Floats  # rows x names
     times: Floats | None
     lines: Ints
     table: int  # rows of a later table replace those of an earlier one
+
+    def __getitem__(self, rows: slice) -> "Block":
+        times = None if self.times is None else self.times[rows]
+        return Block(self.names, self.values[rows], times, self.lines[rows], self.table)
 
 
 class Parser:
@@ -96,15 +101,15 @@ class Parser:
         return self.text.feed(self._decoder.feed(data, final=final))
 
 
-def count_tables(pieces: Iterable[bytes], settings: Settings) -> int:
+def count_tables(pieces: Iterable[bytes], settings: Settings, *, growing: bool = False) -> int:
     """How many tables there are, found without parsing their rows."""
     parser = Parser(settings, Notes(), skim=True)
     for piece in pieces:
         for _ in parser.feed(piece):
             if parser.npy is not None or parser.text.json is not None:
                 return 1
-    for _ in parser.finish(whole=True):
-        pass
+    if not growing:
+        list(parser.finish(whole=True))
     return parser.text.tables
 
 
@@ -212,7 +217,8 @@ class Reader:
         if len(lines):
             self._check_rising(rows.table, values, lines)
             yield Block(
-                {name: values[:, i] for name, i in choice.watched.items()},
+                choice.names,
+                values[:, choice.watched],
                 None if choice.time is None else values[:, choice.time],
                 lines,
                 1 if self._settings.table == "all" else rows.table.number,

@@ -34,11 +34,11 @@ def is_step(name: str) -> bool:
     return _STEP.fullmatch(_words(name)) is not None
 
 
-def role_of(name: str, first: bool, head: Floats) -> Role | None:
-    """What a column is, by its name ("" if it has none) and first values; None if those may tell.
+def role_of(name: str, first: bool, head: Floats, *, patient: bool) -> Role | None:
+    """What a column is, by its name ("" if it has none) and first values.
 
     A name is rarely enough: "time" is as often a measurement as a clock, and "iter" in the middle
-    of a table may count a solver's iterations.
+    of a table may count a solver's iterations. If `patient`, None asks for more values.
     """
     if first and is_step(name):
         return Role.STEP
@@ -47,12 +47,14 @@ def role_of(name: str, first: bool, head: Floats) -> Role | None:
     named = clock or (_COUNTER.fullmatch(words) is not None and (first or bool(words)))
     if not (named or first):
         return Role.METRIC
-    if not np.isfinite(head).all():
-        return Role.METRIC
-    if len(head) < 3:
-        return Role.RISING if clock and (np.diff(head) > 0).all() else None
     with np.errstate(over="ignore", invalid="ignore"):
         gaps = np.diff(head)
+        if not np.isfinite(head).all() or np.count_nonzero(gaps < 0) > named:
+            return Role.METRIC
+        if patient:
+            return None
+        if len(head) < 3:
+            return Role.RISING if clock and (gaps > 0).all() else Role.METRIC
         usual = np.median(gaps)
         odd = np.count_nonzero(~(np.abs(gaps - usual) <= 1e-3 * usual))
     if usual > 0 and odd <= (named and len(gaps) > 3):  # one restart or missing row is allowed

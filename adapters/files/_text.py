@@ -199,9 +199,9 @@ class TextParser:
             header = header_in(self._prose.text, shape.delimiter, shape.width)
             if header and not self._is_another(header, shape.text, old, self._prose):
                 header = None
-        if header is None:
-            return None
         cells = _cells.split(line, shape.delimiter)
+        if header is None or len(header) > len(cells):
+            return None
         return Start(shape.delimiter, header, shape.text, [Line(number, line)], [cells])
 
     def _is_another(self, names: list[str], text: frozenset[int], old: Layout, line: Line) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from steadystream._errors import InputError
@@ -31,7 +31,11 @@ def outcome(pieces):
     except InputError:
         return None
     rows = [
-        (block.table, line, {name: repr(float(v[i])) for name, v in block.values.items()})
+        (
+            block.table,
+            line,
+            {name: repr(float(v[i])) for name, v in zip(block.names, block.values.T, strict=True)},
+        )
         for block in blocks
         for i, line in enumerate(block.lines.tolist())
     ]
@@ -64,7 +68,7 @@ def test_numbers_come_back_exactly(rows, style, at):
     reader = Reader(Settings(columns=("a", "b")))
     blocks = [block for piece in split(data, at) for block in reader.feed(piece)]
     blocks += reader.finish()
-    assert [row for block in blocks for row in zip(*block.values.values(), strict=True)] == rows
+    assert [tuple(row) for block in blocks for row in block.values.tolist()] == rows
 
 
 cells = st.sampled_from(
@@ -91,6 +95,7 @@ def untidy(draw):
 
 
 @settings(max_examples=200)
+@example(b"time x\n1 0\n0 1\n1 2\n2 0\n3 1\n", [])
 @given(untidy(), cuts)
 def test_untidy_text_reads_alike_in_any_pieces(data, at):
     whole = outcome([data])

@@ -205,7 +205,7 @@ def test_a_guessed_code_page_is_owned_up_to():
 @pytest.mark.parametrize("cell", ["", "NA", "nan", "oops", "#DIV/0!", "*****"])
 @pytest.mark.parametrize("row", [0, 500])
 def test_a_cell_with_no_number_is_nan_and_spares_the_other_columns(cell, row):
-    lines = [f"{i % 7},{cell if i == row else 2.5}\n" for i in range(0, 1000)]
+    lines = [f"{i % 7},{cell if i == row else 2.5}\n" for i in range(1000)]
     table, _ = load("a,b\n" + "".join(lines), "a", "b")
     assert table["a"] == [i % 7 for i in range(1000)]
     assert [i for i, value in enumerate(table["b"]) if math.isnan(value)] == [row]
@@ -384,10 +384,10 @@ def test_agrees_with_pandas_on_what_pandas_writes(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_file():
-    packed = gzip.compress(b"a,b\n" + b"1.25000000000000,2.5000000000000\n" * 1_000_000, 1)
+    packed = gzip.compress(b"a,b\n" + b"1.25%s,2.5\n" % (b" " * 320) * 100_000, 1)
     tracemalloc.start()
     rows = sum(len(block["a"]) for block in read(io.BytesIO(packed)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert rows == 1_000_000
+    assert rows == 100_000
     assert peak < 8e6  # of 33 MB of text

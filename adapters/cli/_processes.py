@@ -1,0 +1,109 @@
+"""Other processes: whether they are running, and ending one of our own."""
+
+import os
+import select
+import signal
+import subprocess
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from steadystream._errors import InputError
+from steadystream.adapters.files._sources import Pipe
+
+
+def _signal(ctx: click.Context, param: click.Parameter, text: str) -> signal.Signals:
+    try:
+        if text.isdecimal():
+            return signal.Signals(int(text))
+        return signal.Signals["SIG" + text.upper().removeprefix("SIG")]
+    except (KeyError, ValueError):
+        raise click.BadParameter(f"{text!r} is not a signal, such as TERM, INT or USR1") from None
+
+
+signal_option = click.option(
+    "--signal",
+    "stop_signal",
+    default="TERM",
+    callback=_signal,
+    metavar="NAME",
+    help="The signal to send at the stop [TERM].",
+)
+
+
+def _require_posix(what: str) -> None:
+    if os.name != "posix":
+        raise InputError(f"{what} needs POSIX signals; use follow with --stop-file")
+
+
+def is_running(pid: int) -> bool:
+    _require_posix("--pid")
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    except PermissionError:
+        raise InputError(f"process {pid} is another user's, so it cannot be signalled") from None
+    with suppress(OSError):  # a process that has ended answers until its parent has noticed
+        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[:1] != [b"Z"]
+    return True
+
+
+class Child:
+    """A command in a session of its own, so that whatever it starts is ended with it."""
+
+    def __init__(self, arguments: Sequence[str], copy: Callable[[bytes], object] | None) -> None:
+        _require_posix("exec")
+        try:
+            self._process = subprocess.Popen(
+                arguments, stdout=subprocess.PIPE, bufsize=0, start_new_session=True
+            )
+        except OSError as error:
+            raise InputError(f"cannot run {arguments[0]!r}: {error.strerror}") from None
+        assert self._process.stdout is not None
+        self._stdout = self._process.stdout
+        name = os.path.basename(arguments[0])
+        self.output = Pipe(name, self._stdout.fileno(), copy, self._process.poll)
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    @property
+    def failure(self) -> str | None:
+        status = self._process.poll()
+        if not status:
+            return None
+        if status > 0:
+            return f"{self.output.name} failed with exit status {status}"
+        return f"{self.output.name} was killed by signal {-status} ({signal.strsignal(-status)})"
+
+    def end(self, polite: signal.Signals, grace: float) -> bool:
+        """Ask, wait up to `grace` seconds, then kill. True if asking was enough."""
+        deadline = time.monotonic() + grace
+        try:
+            self._send(polite)
+            # Its output is still taken, or a program that prints as it shuts down would block.
+            while self.running or self.output.descriptor is not None:
+                if time.monotonic() > deadline:
+                    return False
+                if not self.output.read():
+                    pipe = self.output.descriptor
+                    select.select([] if pipe is None else [pipe], [], [], 0.02)
+            while self._send(0) and time.monotonic() < deadline:  # its children may be saving
+                time.sleep(0.02)
+            return True
+        finally:
+            self._send(signal.SIGKILL)
+            self._process.wait()
+            self._stdout.close()
+
+    def _send(self, number: int) -> bool:
+        try:
+            os.killpg(self._process.pid, number)
+        except (ProcessLookupError, PermissionError):
+            return False
+        return True

@@ -1,0 +1,149 @@
+"""What `analyze`, `follow` and `exec` share: the reader's flags, and the loop of a live run."""
+
+import functools
+import os
+import select
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from steadystream._errors import InputError
+from steadystream.adapters.cli._output import Output
+from steadystream.adapters.files._reader import FORMATS, Settings
+from steadystream.adapters.files._run import FileRun
+from steadystream.adapters.files._sources import Source
+from steadystream.engine._monitor import Monitor
+
+_POLL = 0.1  # seconds between looks at sources that have nothing new
+_PATIENCE = 5  # seconds without a first row before saying so
+
+_FLAGS = [
+    click.option(
+        "--column",
+        "-c",
+        "columns",
+        multiple=True,
+        metavar="NAME",
+        help="A column to watch; repeat for more. * is a wildcard [all but steps and times].",
+    ),
+    click.option("--time", metavar="NAME", help="Weight each row by the time until the next."),
+    click.option(
+        "--format",
+        type=click.Choice(FORMATS, case_sensitive=False),
+        metavar="FORMAT",
+        help=f"One of {', '.join(FORMATS)} [detected].",
+    ),
+    click.option("--table", metavar="N|all", help="Which of several tables to use [the last]."),
+    click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
+    click.option("--decimal", metavar=".|,", help="The decimal mark, where it is in doubt."),
+]
+
+
+def reader_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags, and pass them as `settings`."""
+
+    @functools.wraps(command)
+    def with_settings(**arguments: Any) -> Any:
+        given = {name: arguments.pop(name) for name in Settings.__dataclass_fields__}
+        if given["table"] and given["table"].isdecimal():
+            given["table"] = int(given["table"])
+        return command(settings=Settings(**given), **arguments)
+
+    decorated: Callable[..., Any] = with_settings
+    for flag in reversed(_FLAGS):
+        decorated = flag(decorated)
+    return decorated
+
+
+def refuse_repeats(paths: Sequence[str]) -> None:
+    """One file counted as two chains would make the interval too narrow."""
+    seen = set()
+    for path in paths:
+        if (real := os.path.realpath(path)) in seen:
+            raise InputError(f"{path} is given twice; each file must be a chain of its own")
+        seen.add(real)
+
+
+def start_run(
+    sources: Sequence[Source], settings: Settings, options: dict[str, Any], output: Output
+) -> FileRun:
+    def show(monitor: Monitor) -> None:
+        output.forget(None)
+        output.watch(monitor)
+
+    return FileRun(sources, settings, options, output.note, show)
+
+
+@contextmanager
+def interruption() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and its kin into a flag, so that they never land in the middle of an update."""
+    flag = threading.Event()
+    names = ("SIGINT", "SIGTERM", "SIGHUP")
+    signals = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = {
+        number: signal.signal(number, lambda *_: flag.set())
+        for number in signals
+        # Under nohup, or in a script's background, being ignored is what was asked for.
+        if threading.current_thread() is threading.main_thread()
+        and signal.getsignal(number) is not signal.SIG_IGN
+    }
+    try:
+        yield flag
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def keep_reading(
+    run: FileRun,
+    sources: Sequence[Source],
+    output: Output,
+    interrupted: threading.Event,
+    why_over: Callable[[float], str | None],
+) -> None:
+    """Read until the stop, the end or an interruption.
+
+    `why_over` is given the seconds since anything new came, and says why no more will, if so.
+    """
+    began = active = time.monotonic()
+    closed = explained = False
+    while not run.over:
+        if interrupted.is_set():
+            output.note("interrupted")
+            return
+        if run.step():
+            active = time.monotonic()
+        elif not closed and (reason := why_over(time.monotonic() - active)):
+            output.note(reason)
+            run.close()
+            closed = True
+        elif pipes := [source.descriptor for source in sources if source.descriptor is not None]:
+            select.select(pipes, [], [], _POLL)
+        else:
+            time.sleep(_POLL)
+        if not explained and time.monotonic() - began > _PATIENCE:
+            explained = True
+            for name in run.silent:
+                output.note(f"waiting for the first rows of numbers from {name}")
+        output.refresh()
+
+
+def conclude(run: FileRun, output: Output) -> int:
+    run.monitor.finish()
+    return output.report(run.monitor.result or run.monitor.report())
+
+
+@contextmanager
+def keeping_progress(run: FileRun, output: Output) -> Iterator[None]:
+    """Hours of output should outlive the bad line that ends them."""
+    try:
+        yield
+    except InputError:
+        if run.monitor.n:
+            output.report(run.monitor.result or run.monitor.report())
+        raise

@@ -1,0 +1,200 @@
+"""Several sources as the chains of one run: which one is read next, and when to start again."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from steadystream._errors import InputError, InvalidObservation
+from steadystream.adapters.files._columns import find
+from steadystream.adapters.files._notes import listing
+from steadystream.adapters.files._reader import Block, Reader, Settings
+from steadystream.adapters.files._sources import Rewritten, Source
+from steadystream.engine._monitor import Monitor
+from steadystream.engine._settings import TARGETS
+
+
+class _Chain:
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self.source, self._settings = source, settings
+        self.closing = False  # the writer has gone: end as soon as there is nothing new
+        self.rewind()
+
+    def rewind(self) -> None:
+        self.reader: Reader | None = None
+        self.block: Block | None = None
+        self.table: int | None = None
+        self.fed = 0
+        self.ended = False
+        self._steps = self._read()
+
+    def fill(self) -> bool:
+        """Read a little, unless a block is waiting. False if there was nothing new."""
+        if self.block is not None:
+            return True
+        try:
+            step = next(self._steps, None)
+        except InputError as error:
+            raise InputError(f"{self.source.name}: {error}") from None
+        if isinstance(step, Block):
+            self.block = step
+        self.ended = step is None
+        return step is not False
+
+    def _read(self) -> Iterator[Block | bool]:
+        while (opened := self.source.open(self._settings)) is None:
+            if self.closing:
+                raise InputError("no such file was written")
+            yield False
+        reader, pieces = opened
+        self.reader = reader
+        for piece in pieces:
+            if piece is not None:
+                yield from reader.feed(piece)
+            elif self.closing or (reader.finished and self.source.can_rewind):
+                break
+            yield piece is not None
+        yield from reader.finish(whole=self.source.whole)
+
+
+class FileRun:
+    """Feeds a monitor, and replaces it when what it was given turns out to be superseded."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        settings: Settings,
+        options: dict[str, Any],
+        note: Callable[[str], None],
+        on_monitor: Callable[[Monitor], None] = lambda monitor: None,
+    ) -> None:
+        self._chains = [_Chain(source, settings) for source in sources]
+        self._options, self._note, self._on_monitor = options, note, on_monitor
+        self._said: set[str] = set()
+        self._start(())
+
+    @property
+    def over(self) -> bool:
+        return self.monitor.stopped or all(chain.ended for chain in self._chains)
+
+    @property
+    def silent(self) -> list[str]:
+        """The sources that have given no row yet."""
+        return [c.source.name for c in self._chains if c.reader and not (c.fed or c.ended)]
+
+    def close(self) -> None:
+        """Say that nothing more will be written. What is there already is still read."""
+        for chain in self._chains:
+            chain.closing = True
+
+    def step(self) -> bool:
+        """Advance the chain that is furthest behind and has something new. False if none has."""
+        for number, chain in sorted(enumerate(self._chains), key=lambda each: each[1].fed):
+            if chain.ended:
+                continue
+            try:
+                busy = chain.fill()
+            except Rewritten as how:
+                self._note(
+                    f"{chain.source.name} was {how}: following it from its start, "
+                    "and forgetting what was read before"
+                )
+                self._said.clear()
+                chain.rewind()
+                self._start_again(chain)
+                return True
+            finally:
+                self._pass_on_notes(chain)
+            if chain.block is not None:
+                self._feed(number, chain, chain.block)
+            elif chain.reader is None:
+                self._say(f"waiting for {chain.source.name} to appear")
+            if busy:
+                return True
+        return False
+
+    def _start(self, names: tuple[str, ...]) -> None:
+        options = dict(self._options)
+        for option in TARGETS:
+            if names and isinstance(targets := options.get(option), dict):
+                options[option] = {
+                    names[i]: x for name, x in targets.items() for i in _targeted(name, names)
+                }
+        self._names = names
+        self.monitor = Monitor(chains=len(self._chains), metrics=names or None, **options)
+        self._on_monitor(self.monitor)
+
+    def _start_again(self, cause: _Chain) -> None:
+        """A monitor cannot forget one chain, so the others are read again into a new one."""
+        for chain in self._chains:
+            if chain is not cause and chain.fed:
+                if not chain.source.can_rewind:
+                    raise InputError(
+                        f"{cause.source.name} starts afresh, and {chain.source.name} cannot be "
+                        "read again; if it has several tables, pick one with --table N"
+                    )
+                chain.rewind()
+        cause.fed = 0
+        self._start(())
+
+    def _feed(self, number: int, chain: _Chain, block: Block) -> None:
+        if chain.table not in (None, block.table):
+            self._start_again(chain)
+        chain.table = block.table
+        if not self._names:
+            self._start(block.names)
+        take = self._turn(chain) if len(self._chains) > 1 else len(block.lines)
+        chain.block = block[take:] if take < len(block.lines) else None
+        block = self._aligned(block[:take], chain.source.name)
+        try:
+            self.monitor.update_many(block.values, number, block.times)
+        except InvalidObservation as error:
+            # The rows before it are good, and may be enough for the stop.
+            good = block[: error.index - chain.fed]
+            self.monitor.update_many(good.values, number, good.times)
+            if not self.monitor.stopped:
+                assert chain.reader is not None
+                raise InputError(
+                    f"{chain.source.name}: {chain.reader.unit} {block.lines[len(good.lines)]}: "
+                    f"{error.metric!r} is not a usable number ({error.value}); "
+                    "--on-invalid skip leaves out such rows"
+                ) from None
+        except InputError as error:
+            raise InputError(f"{chain.source.name}: {error}") from None
+        chain.fed += len(block.lines)
+
+    def _turn(self, chain: _Chain) -> int:
+        """Short turns keep the chains level at every check, and share a budget among them."""
+        rows = max(16, chain.fed // 32)
+        if budget := self._options.get("max_samples"):
+            rows = min(rows, max(1, int(budget) // len(self._chains) - chain.fed))
+        return rows
+
+    def _aligned(self, block: Block, source: str) -> Block:
+        if block.names == self._names:
+            return block
+        if odd := sorted(set(block.names) ^ set(self._names)):
+            raise InputError(
+                f"{source}: several files are chains of one run, but only some have "
+                f"{listing(odd, 8)}; name the columns that they share with --column"
+            )
+        position = {name: i for i, name in enumerate(block.names)}
+        values = block.values[:, [position[name] for name in self._names]]
+        return Block(self._names, values, block.times, block.lines, block.table)
+
+    def _pass_on_notes(self, chain: _Chain) -> None:
+        for note in chain.reader.notes.take() if chain.reader else []:
+            if note.warning:
+                self._say(f"warning: {chain.source.name}: {note.text}")
+            else:  # chains of one run would all say the same
+                self._say(f"{chain.source.name}: {note.text}", key=note.text)
+
+    def _say(self, text: str, key: str | None = None) -> None:
+        if (key or text) not in self._said:
+            self._said.add(key or text)
+            self._note(text)
+
+
+def _targeted(name: str, names: tuple[str, ...]) -> list[int]:
+    try:
+        return find(name, names)
+    except InputError as error:
+        raise InputError(f"a target must name a watched column, but {error}") from None
