@@ -1,0 +1,1 @@
+"""Publish a simulation's output to `steadystream serve`, and be told when to stop."""
