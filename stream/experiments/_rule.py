@@ -12,7 +12,7 @@ from steadystream.methods._selection_constants import dudewicz_dalal_h
 SCREENING_SHARE = 0.1
 # Without a budget, a run that still cannot be trusted at this length is given up.
 PATIENCE = 10_000_000
-_LEAST_GROWTH, _BLIND_GROWTH = 13 / 12, 1.4
+_LEAST_GROWTH, _BLIND_GROWTH, _MOST_GROWTH = 13 / 12, 1.4, 8
 
 
 @dataclass(frozen=True)
@@ -59,26 +59,33 @@ class Look:
         return False
 
 
+def patience(trusted_at: int) -> int:
+    """When to give up a run that has no budget, and was last trusted at this length (or 0)."""
+    # Trust can lapse by chance, so a long run gets time to win it back.
+    return max(PATIENCE, 16 * trusted_at)
+
+
 def out_of_budget(report: Report, trusted_at: int, goal: Goal) -> bool:
-    """`trusted_at` is the run's length when it was last trusted, or 0."""
-    if goal.max_samples is None:
-        # Trust can lapse by chance, so a long run gets time to win it back.
-        return report.n >= max(PATIENCE, 16 * trusted_at)
-    return report.n >= goal.max_samples
+    return report.n >= (goal.max_samples or patience(trusted_at))
+
+
+def first_look(min_samples: int, goal: Goal) -> int:
+    length = max(min_samples, 16)
+    return min(length, goal.max_samples or length)
 
 
 def next_look(report: Report, growth: float | None, goal: Goal) -> int:
     """The length at which to look again, for `growth` in the kept data; None if untrusted."""
     n = report.n
     if growth is not None:
-        wanted = n + (n - report.truncation) * (growth - 1)
+        wanted = n + (n - report.truncation) * (min(growth, _MOST_GROWTH) - 1)
     elif report.remaining is not None:
         wanted = min(n + report.remaining, 4 * n)
     else:
         wanted = n * _BLIND_GROWTH
     length = max(math.ceil(max(wanted, n * _LEAST_GROWTH)), n + 16)
-    patience = PATIENCE if growth is None and n < PATIENCE else length
-    return min(length, goal.max_samples or patience)
+    limit = PATIENCE if growth is None and n < PATIENCE else length
+    return min(length, goal.max_samples or limit)
 
 
 def approach(shortfall: float) -> float:

@@ -11,12 +11,12 @@ from steadystream.engine._report import Report, Status
 from steadystream.engine._settings import listing, whole_number
 from steadystream.engine._wording import percent
 from steadystream.experiments._published_sampling import Goal
-from steadystream.experiments._rule import Look, approach, next_look, out_of_budget
+from steadystream.experiments._rule import Look, approach, first_look, next_look, out_of_budget
 from steadystream.experiments._selection import Alternative, Selection, State, quoted, ranked
 
 _FORMAT = 1
 _NOTHING_YET = Report(Status.WARMING_UP, "No observations have arrived.", 0, {})
-# Between rounds nothing limits a step, but a live run must be seen often enough to be dropped.
+# A live run must be seen often enough to be dropped in good time.
 _LIVE_GROWTH = 1.5
 
 
@@ -74,8 +74,8 @@ class Selector:
     def due(self, name: Hashable) -> int:
         """The run length at which the next report of a running alternative is wanted."""
         entry, goal = self.entries[name], self.goal
-        if entry.report.n < (first := max(self.min_samples, 16)):
-            return min(first, goal.max_samples or first)
+        if entry.report.n < (first := first_look(self.min_samples, goal)):
+            return first
         growth = min(approach(entry.look.shortfall(goal)), _LIVE_GROWTH) if entry.look else None
         return next_look(entry.report, growth, goal)
 
