@@ -7,6 +7,7 @@ converged 10
 """
 
 from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
 from steadystream._errors import InputError, InvalidObservation
@@ -16,17 +17,31 @@ from steadystream.engine._monitor import Monitor
 from steadystream.engine._report import Estimate, Report, Status
 from steadystream.engine._rules import IntervalRule, WarmupRule
 
+if _TYPE_CHECKING:
+    from steadystream.experiments import (
+        Alternative,
+        ModelError,
+        Replications,
+        Selection,
+        replicate,
+        select_best,
+    )
+
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alternative",
     "Continue",
     "Estimate",
     "Event",
     "InputError",
     "IntervalRule",
     "InvalidObservation",
+    "ModelError",
     "Monitor",
+    "Replications",
     "Report",
+    "Selection",
     "Shift",
     "Status",
     "Stop",
@@ -34,9 +49,23 @@ __all__ = [
     "WarmupRule",
     "Watch",
     "analyze",
+    "replicate",
     "run",
+    "select_best",
     "watch",
 ]
+
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> _Any:
+        # The experiments load on first use, since most programs never need them.
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module("steadystream.experiments"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
 
 
 def _draw(report: Report, metric: str | None) -> _Any:
