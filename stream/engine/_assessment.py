@@ -88,8 +88,9 @@ def _assess_slab(
         variance, df = np.array([_ask(settings.interval_rule, each) for each in bins]).T
         # Bins that outnumber the observations would make any rule too sure.
         df = np.minimum(df, pool.count / 4)
-    # However regular a series is, one more observation moves its mean by about sd / n.
-    variance = np.maximum(variance, pool.variance / pool.count.astype(float) ** 2)
+    # However regular a series is, the odd observation at each end moves its mean by sd / n.
+    floor = pool.variance * (2 / pool.count) ** 2
+    variance = np.maximum(variance, floor)
 
     spread = np.sqrt(pool.variance) * pool.scale
     spread[spread <= ROUNDING * np.abs(pool.mean)] = 0.0
@@ -116,7 +117,7 @@ def _assess_slab(
         standard_error=error,
         df=df,
         ess=pool.variance / variance,
-        skew=np.abs(skewness(bins, pool.count)),
+        skew=np.abs(skewness(bins, pool.count, floor)),
         band=spectrum.band,
         periodogram=spectrum.ordinates / variance[:, None],
         rhat=np.where(np.isnan(error), np.nan, pool.split_rhat()),

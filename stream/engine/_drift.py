@@ -13,8 +13,8 @@ from steadystream.accumulators._span import BINS
 from steadystream.engine._spectrum import flat_band
 
 _FALSE_ALARM = 0.001
-# The bias that may remain, in standard errors. 0.15 takes 0.3 points off a 95% interval.
-_NEGLIGIBLE = 0.15
+# The bias that may remain, in standard errors.
+_NEGLIGIBLE = 0.1
 # A step must fit better than a decay by this much χ², since it is the riskier one to believe.
 _DECISIVE = 6.0
 
@@ -73,7 +73,9 @@ def find_drift(
     found = np.where(sharp, step_z > critical + 1, decay_z > critical)
 
     area = decay_z / _NORMS[decay] * _AREAS[decay] / np.sqrt(BINS / chains)
-    decay_end = _TIME_CONSTANTS[decay] * np.log(np.maximum(area / _NEGLIGIBLE, 1.0))
+    # A fitted time constant has a relative error of about 2/z; too short a one leaves bias.
+    time_constant = _TIME_CONSTANTS[decay] * (1 + 2 / decay_z)
+    decay_end = time_constant * np.log(np.maximum(area / _NEGLIGIBLE, 1.0))
     blur = 1 + 4 * (_STEP_NORMS[step] / step_z) ** 2
     end = np.where(sharp, step_end + blur, decay_end)
     return Drift(np.where(found, end / BINS, 0.0), found & sharp)

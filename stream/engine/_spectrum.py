@@ -43,11 +43,11 @@ def flat_band(bins: Floats, count: Ints, multiplicity: int) -> FlatBand:
     return FlatBand(ordinates, band, df.astype(float), totals[np.arange(len(df)), df - 1] / df)
 
 
-def skewness(bins: Floats, count: Ints | Floats) -> Floats:
-    """The skewness that the bins imply for their overall mean."""
+def skewness(bins: Floats, count: Ints, floor: Floats) -> Floats:
+    """The skewness that the bins imply for their mean, whose variance is at least `floor`."""
     coarse = bins.reshape(len(bins), -1, 4).sum(axis=2)
     squares = coarse * coarse
-    skew: Floats = np.vecdot(squares, coarse) / (squares.sum(axis=1) + 1e-200) ** 1.5
+    skew: Floats = np.vecdot(squares, coarse) / (squares.sum(axis=1) + floor * BINS**2) ** 1.5
     return skew * np.sqrt(np.maximum(1.0, BINS / 4 / count))
 
 
