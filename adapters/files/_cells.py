@@ -22,6 +22,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_DIGIT = re.compile(r"\d")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 
 
@@ -56,6 +57,8 @@ def number(cell: str, decimal: str = ".") -> float | None:
             return float(cell)
         except ValueError:
             pass
+    if _DIGIT.search(cell) is None and decimal == ".":
+        return _TRUTHS.get(cell.strip().lower())
     cell = unicodedata.normalize("NFKC", cell)  # full-width digits and no-break spaces
     cell = cell.strip().removesuffix("%").rstrip().removeprefix("'").replace("−", "-")
     if cell.lower() in _TRUTHS:

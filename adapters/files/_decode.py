@@ -11,7 +11,7 @@ from typing import Any
 from steadystream._errors import InputError
 from steadystream.adapters.files._notes import Notes
 
-PIECE = 1 << 18  # bytes handled at a time: large enough to amortise a call, small enough for cache
+PIECE = 1 << 20  # bytes handled at a time; less costs speed, and more gains none
 MAGIC = 8  # bytes that are enough to tell what a file is
 _LONGEST_LINE = 1 << 24
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -31,6 +30,7 @@ class Layout:
             self._numeric[0],
         )
         self._padding = range(self.width, len(first))  # empty cells after trailing separators
+        self.has_blanks = False  # empty lines have been met, so they are worth counting
         self._awkward: set[int] = set()  # columns in which NumPy has met a cell it cannot read
         self._fortran = any(re.fullmatch(r"[-+.\d]+[dD][-+]\d+", cell) for cell in first)
         self._declared = decimal is not None
@@ -40,7 +40,7 @@ class Layout:
         cell = r"[ \t]*+\S++[ \t]" if delimiter is None else rf"[^{gap}\n]*+{gap}"
         before = f"(?:{cell}){{{self._anchor}}}" if self._anchor else ""
         blank = r"[ \t\"]" if delimiter is None else r"[ \"]"
-        self._before_prose = re.compile(rf"\n(?!{before}{blank}*+[-+]?[.,]?\d)")
+        self._before_prose = re.compile(rf"\n(?!\n|{before}{blank}*+[-+]?[.,]?\d)")
 
     def _infer_decimal(self, samples: list[list[str]]) -> str | None:
         cells = [row[i] for row in samples for i in self._numeric if i < len(row)]
@@ -53,7 +53,7 @@ class Layout:
         return found.end() if found else len(text)
 
     def parse_block(self, text: str) -> Floats | None:
-        """One row for each line, or None if any line needs a closer look."""
+        """One row for each line that is not empty, or None if any needs a closer look."""
         if self._decimal == ",":
             if "." in text or self.delimiter == ",":
                 return None
@@ -64,12 +64,15 @@ class Layout:
             text = text.replace("D", "E").replace("d", "e")
         if text.isspace():
             return None
-        if self.width == 1 and not (self._awkward or self._padding or '"' in text):
+        if self.width == 1 and not (
+            self._awkward or self._padding or self.has_blanks or '"' in text
+        ):
             return _single_column(text)
         lines = text.split("\n")
         del lines[-1]
+        rows = len(lines) - lines.count("") if self.has_blanks else len(lines)
         converters: dict[int | str, Callable[[str], float]] = {
-            i: partial(self._convert, strict=i == self._anchor) for i in self._awkward
+            i: self._convert_anchor if i == self._anchor else self._convert for i in self._awkward
         }
         converters |= dict.fromkeys([*self.table.text, *self._padding], len)
         try:
@@ -83,20 +86,29 @@ class Layout:
             )
         except ValueError:
             return None
-        if values.shape != (len(lines), self.width + len(self._padding)):
+        if values.shape != (rows, self.width + len(self._padding)):
             return None
         if values[:, self.width :].any():
             return None
-        values[:, list(self.table.text)] = math.nan
+        if self.table.text:
+            values[:, list(self.table.text)] = math.nan
+        if self._anchor in self._awkward and np.isnan(values[:, : self.width]).all(axis=1).any():
+            return None  # perhaps only separators, which make no row
         return values[:, : self.width]
 
     def _has_commas(self, text: str) -> bool:
         return '"' in text if self.delimiter == "," else "," in text
 
     @staticmethod
-    def _convert(cell: str, *, strict: bool) -> float:
+    def _convert(cell: str) -> float:
+        if "#" in cell:  # a comment, perhaps
+            raise ValueError(cell)
+        return _cells.number_or_nan(cell)
+
+    @staticmethod
+    def _convert_anchor(cell: str) -> float:
         value = _cells.number(cell)
-        if value is None and (strict or "#" in cell):
+        if value is None and not _cells.is_missing(cell.strip()):
             raise ValueError(cell)
         return math.nan if value is None else value
 

@@ -144,7 +144,7 @@ def pieces(file: IO[bytes]) -> Iterator[bytes]:
     fields = {"descr": header.dtype.str, "fortran_order": False, "shape": header.shape}
     npy.write_array_header_2_0(rewritten := io.BytesIO(), fields)
     yield rewritten.getvalue()
-    stride = max(1, 16 * PIECE // (header.width * size))
+    stride = max(1, 4 * PIECE // (header.width * size))
     for first in range(0, rows, stride):
         block = np.empty((min(stride, rows - first), header.width), header.dtype)
         for column in range(header.width):

@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from steadystream._errors import InputError
 from steadystream.adapters.files import _cells
 
 _ALIKE = 3  # lines of one shape that make a table where no header vouches for the first
 _REMEMBERED = 200
+_PATIENCE = 50_000  # lines that may stand above a table
 _MESSAGE = re.compile(r"\W*(warn(ing)?|error|note|info|debug)\s*[:!\]]|.*(\.\.\.|:)$", re.I)
 _SHOUT = re.compile(r"\W*(WARN(ING)?|Warning|ERROR|NOTE|INFO|DEBUG) ")
 _UNIT = re.compile(r"[(\[].*[)\]]|[fpnµmk]?[smgJ]|K|°C|bar|atm|k?(J|cal)/mol|[-%]?")
@@ -98,24 +100,28 @@ class Sniffer:
     def __init__(self) -> None:
         self._lines: list[Line] = []
         self._shapes: Counter[Shape] = Counter()
+        self._prose = 0
 
     def add(self, line: Line) -> Start | None:
-        self._lines.append(line)
-        if len(self._lines) > _REMEMBERED:
+        if len(self._lines) > 2 * _REMEMBERED:
             self._forget()
+        self._lines.append(line)
+        self._prose += not line.comment
+        if self._prose > _PATIENCE:
+            raise InputError(f"found no rows of numbers in the first {_PATIENCE:,} lines")
         shape = line.shape
         if shape is None:
             return None
         self._shapes[shape] += 1
         seen = self._shapes[shape]
-        if shape.text and seen < _ALIKE:
-            return None
-        start = self._start(shape)
-        if any(start.header) and not start.doubt and (not shape.text or seen >= _ALIKE):
-            return start
         # Without a header, "seed, 42" is more likely a banner than a row, until it goes on and on.
         needed = _REMEMBERED // 2 if shape.text else _ALIKE
-        return start if seen >= needed and (shape.delimiter or not shape.text) else None
+        if seen > needed or (shape.text and seen not in (_ALIKE, needed)):
+            return None
+        start = self._start(shape)
+        if any(start.header) and not start.doubt:
+            return start
+        return start if seen == needed and (shape.delimiter or not shape.text) else None
 
     def finish(self) -> Start | None:
         """The best that can be made of a file that ended before any table was certain."""
@@ -129,10 +135,9 @@ class Sniffer:
 
     def _forget(self) -> None:
         # Comments go first: a dense mass matrix can stand between a header and its rows.
-        comments = (i for i, line in enumerate(self._lines[:-10]) if line.comment)
-        gone = self._lines.pop(next(comments, 0))
-        if gone.shape is not None:
-            self._shapes -= Counter([gone.shape])
+        old, recent = self._lines[:-10], self._lines[-10:]
+        self._lines = [line for line in old if not line.comment][-_REMEMBERED:] + recent
+        self._shapes = Counter(line.shape for line in self._lines if line.shape is not None)
 
     def _start(self, shape: Shape) -> Start:
         lines = self._lines

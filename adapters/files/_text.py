@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from steadystream._errors import InputError
-from steadystream._types import Floats
+from steadystream._types import Floats, Ints
 from steadystream.adapters.files import _cells
 from steadystream.adapters.files._decode import repair
 from steadystream.adapters.files._dialects import DIALECTS, Dialect, Plain, recognise
@@ -118,15 +118,23 @@ class TextParser:
                 return
             for line in text.split("\n")[:-1]:
                 self._read += 1
+                layout.has_blanks |= not line
                 if not _BLANK.fullmatch(line):
                     self._row(layout, line, self._read)
 
     def _block(self, layout: Layout, text: str) -> bool:
         values = layout.parse_block(text)
-        if values is not None:
-            self._emit(layout, values, self._read + 1)
-            self._read += len(values)
-        return values is not None
+        if values is None:
+            return False
+        if layout.has_blanks:
+            lengths = np.fromiter(map(len, text.split("\n")), np.int64)
+            offsets, size = np.flatnonzero(lengths), len(lengths) - 1
+            layout.has_blanks = len(offsets) < size
+        else:
+            offsets, size = np.arange(len(values)), len(values)
+        self._emit(layout, values, offsets + (self._read + 1))
+        self._read += size
+        return True
 
     def _line(self, line: str, number: int) -> None:
         if _BLANK.fullmatch(line):
@@ -187,6 +195,11 @@ class TextParser:
         if not own and (self._prose is None or not re.match(r'[\s"]*[-+.\d]', line)):
             return None
         old = self._layout
+        if old and self._prose and not own and len(old.cells(line)) == old.width > 1:
+            # Most interruptions are messages, which this shows without the cost of a shape.
+            names = header_in(self._prose.text, old.delimiter, old.width)
+            if not (names and self._is_another(names, frozenset(), old, self._prose)):
+                return None
         shape = shape_of(line, [old.delimiter] if old and old.width > 1 else self._delimiters())
         if old and (shape is None or shape.width == 1):
             shape = shape_of(line, self._delimiters())
@@ -236,7 +249,7 @@ class TextParser:
         cells = layout.cells(line)
         row = layout.parse_line(cells, number)
         if row is not None:
-            self._emit(layout, np.array([row]), number)
+            self._emit(layout, np.array([row]), np.array([number]))
         elif layout.starts_like_row(cells) and self._mostly_numbers(cells):
             self._damaged += 1
             self._prose, self._interrupted = None, False
@@ -254,12 +267,11 @@ class TextParser:
     def _mostly_numbers(cells: list[str]) -> bool:
         return 2 * sum(_cells.number(cell) is not None for cell in cells) >= len(cells)
 
-    def _emit(self, layout: Layout, values: Floats, first: int) -> None:
+    def _emit(self, layout: Layout, values: Floats, lines: Ints) -> None:
         self._skipped += self._between
         self._between, self._prose, self._interrupted = 0, None, False
         drop = min(self.dialect.adaptation, len(values))
         self.dialect.adaptation -= drop
         self._adaptation += drop
         if drop < len(values) and not self._skim:
-            lines = np.arange(first + drop, first + len(values), dtype=np.int64)
-            self._out.append(Rows(layout.table, values[drop:], lines))
+            self._out.append(Rows(layout.table, values[drop:], lines[drop:]))

@@ -384,10 +384,10 @@ def test_agrees_with_pandas_on_what_pandas_writes(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_file():
-    packed = gzip.compress(b"a,b\n" + b"1.25%s,2.5\n" % (b" " * 320) * 100_000, 1)
+    packed = gzip.compress(b"a,b\n" + b"1.25%s,2.5\n" % (b" " * 1000) * 100_000, 1)
     tracemalloc.start()
     rows = sum(len(block["a"]) for block in read(io.BytesIO(packed)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert rows == 100_000
-    assert peak < 8e6  # of 33 MB of text
+    assert peak < 20e6  # of 100 MB of text
