@@ -1,7 +1,10 @@
 """`steadystream demo`: a queue in a second process publishes its waits and is stopped."""
 
+import random
+import signal
 import subprocess
 import sys
+from contextlib import closing
 from typing import Any
 
 import click
@@ -9,6 +12,7 @@ import click
 from steadystream._errors import InputError
 from steadystream.adapters.cli._options import monitor_options
 from steadystream.adapters.cli._output import Output, output_options
+from steadystream.engine._monitor import Monitor
 from steadystream.engine._settings import TARGETS
 from steadystream.engine._wording import figure, position
 
@@ -25,59 +29,54 @@ def command(seed: int, options: dict[str, Any], output: Output) -> int:
     from steadystream.adapters.zmq._limits import Limits
     from steadystream.adapters.zmq._runs import Runs
     from steadystream.adapters.zmq._server import Server
+    from steadystream.adapters.zmq._service import Service
     from steadystream.adapters.zmq._sockets import Endpoints, Sockets
 
     if not options.keys() & set(TARGETS):
         options["rel_precision"] = 0.05
-    sockets = Sockets(Endpoints({"pull": ("127.0.0.1:*",), "events": ("127.0.0.1:*",)}))
-    server = Server(Runs(options, Limits(), output), sockets)
-    server.once = True
-    addresses = [address for _, address in sockets.opened]
-    output.note(
-        f"An M/M/1 queue at load {_LOAD} starts with a wait of {_FIRST_WAIT:g}, in a second "
-        f"process, and publishes each customer's wait to {addresses[0]}."
-    )
-    queue = subprocess.Popen([sys.executable, "-m", __name__, *addresses, str(seed)])
-    try:
-        while queue.poll() is None:
-            server.turn()
-    finally:
-        queue.kill()
-        queue.wait()
-        sockets.close()
-    if server.first is None or (report := server.first.monitor.result) is None:
+    Monitor(metrics=["wait"], **options)  # refuses a target for any other metric
+    service = Service(Runs(options, Limits(), output), save=None, once=True)
+    with closing(Sockets(Endpoints({"bind": ("127.0.0.1:*",)}))) as sockets:
+        server, [(_, address)] = Server(service, sockets), sockets.opened
+        output.note(
+            f"An M/M/1 queue at load {_LOAD} starts with a wait of {_FIRST_WAIT:g}, in a second "
+            f"process, and publishes each customer's wait to {address}."
+        )
+        queue = subprocess.Popen([sys.executable, "-m", __name__, address, str(seed)])
+        try:
+            while queue.poll() is None:
+                server.turn()
+        finally:
+            queue.kill()
+            queue.wait()
+    if service.first is None or (report := service.first.result) is None:
         raise InputError(f"the queue's process ended early, with status {queue.returncode}")
     status = output.report(report, "queue")
     if report.half_width is not None:
         low, high = (figure(end, report.half_width) for end in (report.low, report.high))
-        output.note(
+        comparison = (
             f"The first {position(report.truncation)} waits were cut. The true mean is "
             f"{_TRUE_MEAN:g}, {'inside' if report.low <= _TRUE_MEAN <= report.high else 'outside'} "
             f"the interval [{low}, {high}]."
         )
+        # In JSON Lines the report has to be last.
+        if output.as_json:
+            output.note(comparison)
+        else:
+            output.record({}, comparison)
     return status
 
 
-def _simulate(data_address: str, events_address: str, seed: int) -> None:
-    import json
-    import random
+def _simulate(address: str, seed: int) -> None:
+    from steadystream.adapters.zmq import Publisher
 
-    import zmq
-
-    context = zmq.Context()
-    data, events = context.socket(zmq.PUSH), context.socket(zmq.SUB)
-    data.connect(data_address)
-    events.subscribe(b"")
-    events.connect(events_address)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C is for the first process to report
     rng, wait = random.Random(seed), _FIRST_WAIT
-    while not (events.poll(0) and json.loads(events.recv_multipart()[1])["event"] == "stop"):
-        block = []
-        for _ in range(1000):
-            block.append(wait)
+    with Publisher(address, run="queue", metrics=["wait"], timeout=10) as out:
+        while not out.stopped:
+            out.send(wait)
             wait = max(0.0, wait + rng.expovariate(1.0) - rng.expovariate(_LOAD))
-        data.send_multipart([b"queue", json.dumps({"wait": block}).encode()])
-    context.destroy(linger=0)
 
 
 if __name__ == "__main__":
-    _simulate(sys.argv[1], sys.argv[2], int(sys.argv[3]))
+    _simulate(sys.argv[1], int(sys.argv[2]))

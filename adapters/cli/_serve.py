@@ -1,51 +1,119 @@
 """`steadystream serve`: judge runs whose output arrives over ZeroMQ."""
 
 import signal
-from typing import Any
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from steadystream.adapters.cli._options import monitor_options
-from steadystream.adapters.cli._output import NOT_CONVERGED, Output, output_options
+from steadystream.adapters.cli._output import CONVERGED, NOT_CONVERGED, Output, output_options
 
+if TYPE_CHECKING:
+    from steadystream.adapters.zmq._runs import Runs
+    from steadystream.adapters.zmq._service import Service
+
+_ROLES = ("bind", "pull", "sub", "events")
 _ADDRESS: dict[str, Any] = {"multiple": True, "metavar": "ADDR"}
+_FOLDER: dict[str, Any] = {"type": click.Path(file_okay=False, path_type=Path), "metavar": "DIR"}
+_COUNT: dict[str, Any] = {"type": click.IntRange(min=1), "metavar": "N"}
+_POSITIVE = click.FloatRange(min=0, min_open=True)
 
 
 @click.command("serve")
+@click.option("--bind", **_ADDRESS, help="Bind the lossless socket, for Publisher.")
 @click.option("--pull", **_ADDRESS, help="Bind a PULL socket for plain messages.")
 @click.option("--sub", **_ADDRESS, help="Connect a SUB socket for plain messages.")
 @click.option("--events", **_ADDRESS, help="Bind a PUB socket that sends [run, JSON] events.")
-@click.option("--dtype", type=click.Choice(["float64", "float32"]), help="Raw, not JSON.")
+@click.option("--dtype", type=click.Choice(["float64"]), help="Plain messages are raw, not JSON.")
+@click.option("--state", **_FOLDER, help="Keep checkpoints here, and resume from them.")
 @click.option("--once", is_flag=True, help="Exit when the first run has stopped or ended.")
+@click.option("--select", type=int, metavar="K", help="Choose the best of K runs.")
+@click.option("--indifference", type=_POSITIVE, metavar="X", help="The least lead that matters.")
+@click.option("--minimize", is_flag=True, help="The smallest mean is the best.")
+@click.option("--keys", **_FOLDER, help="Encrypt, and admit only the clients listed there.")
+@click.option("--insecure", is_flag=True, help="Allow addresses beyond loopback without keys.")
+@click.option("--silence", type=_POSITIVE, metavar="S", help="Report a sender this quiet [10].")
+@click.option("--max-runs", **_COUNT, help="The most runs at once [1000].")
+@click.option("--max-chains", **_COUNT, help="The most chains in a run [1000].")
+@click.option("--max-metrics", **_COUNT, help="The most metrics in a run [10000].")
+@click.option("--max-memory", **_COUNT, help="The most MiB for all runs together [4096].")
 @monitor_options
 @output_options(live=True)
-def command(
-    dtype: str | None, once: bool, options: dict[str, Any], output: Output, **addresses: Any
-) -> int:
-    """Judge runs whose output arrives over ZeroMQ, and tell them when to stop."""
-    from steadystream.adapters.zmq._limits import Limits
-    from steadystream.adapters.zmq._runs import Runs
+def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
+    """Judge runs whose output arrives over ZeroMQ, and tell them when to stop.
+
+    ADDR is tcp://HOST:PORT, ipc://PATH or a bare port on loopback. With none of --bind, --pull and
+    --sub, it binds tcp://127.0.0.1:5555.
+    """
+    from steadystream.adapters.zmq._addresses import DEFAULT_ADDRESS
+    from steadystream.adapters.zmq._checkpoints import Checkpoints
     from steadystream.adapters.zmq._server import Server
+    from steadystream.adapters.zmq._service import Service
     from steadystream.adapters.zmq._sockets import Endpoints, Sockets
 
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, _: signals.append(number))
-    sockets = Sockets(Endpoints(addresses))
-    try:
-        server = Server(Runs(options, Limits(), output), sockets, dtype)
-        server.once = once
+    addresses = {role: flags[role] for role in _ROLES}
+    if not (flags["pull"] or flags["sub"]):
+        if flags["dtype"]:
+            raise click.UsageError("--dtype describes the messages of --pull or --sub")
+        addresses["bind"] = flags["bind"] or (DEFAULT_ADDRESS,)
+    endpoints = Endpoints(addresses, flags["keys"], flags["insecure"])
+    runs = _runs(flags, options, output)
+    with ExitStack() as stack:
+        signals = _catch_signals(stack)
+        save = None
+        if flags["state"]:
+            save = stack.enter_context(closing(Checkpoints(flags["state"], runs))).save
+        sockets = stack.enter_context(closing(Sockets(endpoints)))
+        service = Service(runs, save, flags["once"])
+        server = Server(service, sockets, flags["dtype"])
         for role, address in sockets.opened:
             output.note(f"Listening: --{role} {address}")
-        while not (signals or server.finished()):
+        while not (signals or server.finished):
             server.turn()
-    finally:
-        sockets.close()
-    if server.runs.refused:
-        output.note(f"Messages refused: {server.runs.refused:,}.")
-    for run in server.runs:
+        saved = server.shut_down()
+    status = _conclude(service, output)
+    if not saved:
+        raise OSError(f"the latest state could not be saved in {flags['state']}")
+    return status if flags["once"] else 0
+
+
+def _runs(flags: dict[str, Any], options: dict[str, Any], output: Output) -> "Runs":
+    from steadystream.adapters.zmq._contest import Contest
+    from steadystream.adapters.zmq._limits import MIB, Limits
+    from steadystream.adapters.zmq._runs import Runs
+
+    given = {name: flags[f"max_{name}"] for name in ("runs", "chains", "metrics")}
+    given |= {"memory": (flags["max_memory"] or 0) * MIB, "silence": flags["silence"]}
+    limits = Limits(**{name: value for name, value in given.items() if value})
+    goal = {name: flags[name] for name in ("indifference", "minimize")}
+    if flags["select"] is None and not any(goal.values()):
+        return Runs(options, limits, output)
+    if flags["select"] is None or goal["indifference"] is None:
+        raise click.UsageError("a selection needs both --select and --indifference")
+    return Contest(options, limits, output, alternatives=flags["select"], **goal)
+
+
+def _catch_signals(stack: ExitStack) -> list[int]:
+    """They are only noted, so that none can land between an update and its bookkeeping."""
+    caught: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        before = signal.signal(number, lambda number, _: caught.append(number))
+        stack.callback(signal.signal, number, before)
+    return caught
+
+
+def _conclude(service: "Service", output: Output) -> int:
+    """Print where the unfinished runs stand, and last whatever `--once` waited for."""
+    runs, first = service.runs, service.first
+    if runs.refused:
+        output.note(f"Messages refused: {runs.refused:,}.")
+    if selection := runs.selection:
+        if service.once or not selection.done:
+            output.record({"event": "selection", **selection.to_dict()}, str(selection))
+        return CONVERGED if selection.guaranteed else NOT_CONVERGED
+    for run in runs:
         if not run.announced:
             output.report(run.monitor.report(), run.name)
-    if server.first:
-        return output.report(server.first.monitor.result, server.first.name)
-    return NOT_CONVERGED if once else 0
+    return output.report(first.result, first.name) if first and first.result else NOT_CONVERGED

@@ -16,7 +16,7 @@ class Limits:
     chains: int = 1000
     metrics: int = 10_000
     memory: int = 4096 * MIB
-    silence: float = 30.0  # seconds without a message, after which a sender is reported
+    silence: float = 10.0  # seconds without a message, after which a sender is reported
 
 
 class Refusal(InputError):

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadystream._errors import InputError
 from steadystream.adapters.zmq._limits import check_size
-from steadystream.adapters.zmq._run import Run
+from steadystream.adapters.zmq._run import Run, despite_output_errors
 from steadystream.adapters.zmq._runs import Runs
 from steadystream.engine._intake import as_block, read_block
 
@@ -50,9 +50,10 @@ def feed(runs: Runs, frames: Sequence[bytes], dtype: str | None) -> Run | None:
         if not run.plain:
             raise InputError(f"run {name!r} belongs to publishers on the lossless socket")
         runs.hear(run)
-        if not run.monitor.stopped:
-            (run.monitor.update_many if is_block else run.monitor.update)(data)
-            runs.touch(run)
+        if not run.result:
+            with despite_output_errors:
+                (run.monitor.update_many if is_block else run.monitor.update)(data)
+            runs.review(run)
     except Exception as error:  # whatever one message does, the other runs go on
         runs.complain("a malformed message", error)
         return None
@@ -66,7 +67,7 @@ def _open(runs: Runs, name: str, data: Any) -> Run | None:
     )
     if block is None or not len(block.rows):
         return None
-    run = runs.open(name, runs.defaults, block.names)
+    run = runs.open(name, {}, block.names, 1)
     run.plain = True
     return run
 

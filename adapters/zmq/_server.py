@@ -1,86 +1,83 @@
-"""The server's loop: the only place where its sockets, clock and state meet."""
+"""The server's loop: the shell of sockets and a clock around the service."""
 
-import json
 import time
-from typing import Any
 
 import zmq
 
-from steadystream.adapters.zmq._plain import feed
-from steadystream.adapters.zmq._run import Run
-from steadystream.adapters.zmq._runs import Runs
+from steadystream.adapters.zmq._run import despite_output_errors
+from steadystream.adapters.zmq._service import Service
 from steadystream.adapters.zmq._sockets import Sockets, waiting
 
-_TURN = 0.005  # the longest that one socket is read before the others have their turn
+# Seconds: the longest that one socket is read before anything else is done, and between sweeps.
+_TURN, _SWEEP = 0.002, 0.25
 _IDLE_MS = 50
-_REPEAT = 0.25
+_MORE = int(zmq.SNDMORE | zmq.NOBLOCK)
 
 
 class Server:
-    def __init__(self, runs: Runs, sockets: Sockets, dtype: str | None = None) -> None:
-        self.runs, self.first = runs, None
-        self._dtype = dtype
+    def __init__(self, service: Service, sockets: Sockets, dtype: str | None = None) -> None:
+        self._service, self._runs = service, service.runs
+        self._sockets, self._dtype = sockets, dtype
         self._roles = {socket: role for role, socket in sockets.by_role.items()}
-        self._events = sockets.by_role.get("events")
         self._poller = zmq.Poller()
         for socket in self._roles:
             self._poller.register(socket, zmq.POLLIN)
-        self._unheeding: set[Run] = set()
-        self._swept = self._first_at = self._origin = 0.0
-        self._origin = time.monotonic()
-        self.once = False
+        self._origin = time.monotonic() - self._runs.now
+        self._swept = self._runs.now
 
+    @property
     def finished(self) -> bool:
-        return self.first is not None and self.runs.now - self._first_at > (
-            1 if self._events else 0
-        )
+        return self._service.finished(subscribers="events" in self._sockets.by_role)
 
     def turn(self) -> None:
         for socket, _ in self._poller.poll(_IDLE_MS):
             until = self._tick() + _TURN
-            for frames in waiting(socket, 10_000):
+            for frames in waiting(socket):
                 self._receive(self._roles[socket], frames)
                 if self._tick() > until:
                     break
-        if self._tick() - self._swept > _REPEAT:
-            self._swept = self.runs.now
-            self.runs.notice_silence()
-            while self._unheeding:
-                self._repeat_stop(self._unheeding.pop())
-        while self.runs.touched:
-            self._settle(self.runs.touched.popitem()[0])
-        self.runs.audience.refresh()
+        if self._tick() - self._swept > _SWEEP:
+            self._swept = self._runs.now
+            self._service.sweep()
+            while self._sockets.turned_away:
+                key = self._sockets.turned_away.popleft()
+                self._runs.complain("a connection", f"the key {key} is not allowed")
+        self._service.settle()
+        self._send()
+        with despite_output_errors:
+            self._runs.audience.refresh()
+
+    def shut_down(self) -> bool:
+        """False if something could not be saved."""
+        saved = self._service.shut_down()
+        self._send()
+        return saved
 
     def _tick(self) -> float:
-        self.runs.now = time.monotonic() - self._origin
-        return self.runs.now
+        self._runs.now = time.monotonic() - self._origin
+        return self._runs.now
 
     def _receive(self, role: str, frames: list[bytes]) -> None:
-        if role == "events":
-            for run in self.runs.named.values():
-                if (b"\1" + run.name.encode()).startswith(frames[0]):
-                    self._repeat_stop(run)
-        elif (fed := feed(self.runs, frames, self._dtype)) and fed.announced:
-            self._unheeding.add(fed)
+        if role == "bind":
+            self._service.hub.receive(frames[0], frames[1:])
+            self._send()
+        elif role != "events":
+            self._service.plain(frames, self._dtype)
+        elif frames[0].startswith(b"\1"):
+            self._service.subscribed(frames[0][1:])
 
-    def _settle(self, run: Run) -> None:
-        run.unsaved_since = None
-        for event in run.news:
-            self._broadcast(run.name, event)
-        run.news.clear()
-        if run.monitor.result and not run.announced:
-            run.announced = True
-            if self.once and self.first is None:
-                self.first, self._first_at = run, self.runs.now
-            else:
-                self.runs.audience.report(run.monitor.result, run.name)
-
-    def _repeat_stop(self, run: Run) -> None:
-        if run.announced and run.monitor.result:
-            self._broadcast(run.name, {"event": "stop", **run.monitor.result.to_dict()})
-
-    def _broadcast(self, name: str, event: dict[str, Any]) -> None:
-        if self._events is not None:
-            self._events.send_multipart(
-                [name.encode(), json.dumps({**event, "run": name}).encode()]
-            )
+    def _send(self) -> None:
+        hub, sockets = self._service.hub, self._sockets.by_role
+        for peer, frame in hub.outbox:
+            try:
+                sockets["bind"].send(peer, _MORE)
+                sockets["bind"].send(frame, zmq.NOBLOCK)
+            except zmq.Again:
+                pass  # it is not reading; it will ask again when it does
+            except zmq.ZMQError:
+                hub.unreachable(peer)
+        hub.outbox.clear()
+        if events := sockets.get("events"):
+            for frames in self._service.broadcasts:
+                events.send_multipart(frames)
+        self._service.broadcasts.clear()

@@ -1,18 +1,22 @@
 """Opening the server's sockets, safely."""
 
 import socket as unix
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import zmq
+from zmq.auth.thread import ThreadAuthenticator
 
 from steadystream._errors import InputError
 from steadystream.adapters.zmq._addresses import full_address, is_local
+from steadystream.adapters.zmq._keys import ALLOWED_FILE, SERVER_FILE, allowed_clients, read_key
 from steadystream.adapters.zmq._limits import MAX_MESSAGE
 
 Socket = zmq.Socket[bytes]
-_KINDS = {"pull": zmq.PULL, "sub": zmq.SUB, "events": zmq.XPUB}
+_KINDS = {"bind": zmq.ROUTER, "pull": zmq.PULL, "sub": zmq.SUB, "events": zmq.XPUB}
 
 
 @dataclass(frozen=True)
@@ -20,23 +24,52 @@ class Endpoints:
     """The addresses for each role, and who may use them. Making one opens nothing."""
 
     addresses: dict[str, tuple[str, ...]]
+    keys: Path | None = None
     insecure: bool = False
 
     def __post_init__(self) -> None:
         for role, addresses in self.addresses.items():
             for address in addresses:
-                if not (is_local(address) or self.insecure):
-                    raise InputError(
-                        f"--{role} {address} is not a loopback address, so it needs --insecure"
-                    )
+                if is_local(address) or self.insecure or (self.keys and role != "sub"):
+                    continue
+                keys = "--keys (see `steadystream keys`) or " * (role != "sub")
+                raise InputError(
+                    f"--{role} {address} is not a loopback address, so it needs {keys}--insecure"
+                )
+
+
+class _Doorkeeper:
+    """Asked from the authenticator's thread. CURVE alone would admit any key at all."""
+
+    def __init__(self, folder: Path, turned_away: deque[str]) -> None:
+        self._folder, self._turned_away = folder, turned_away
+        if not allowed_clients(folder):
+            raise InputError(f"{folder / ALLOWED_FILE} lists no client's key")
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        # Read each time, so that the list can change while the server runs.
+        with suppress(OSError):
+            if key in allowed_clients(self._folder):
+                return True
+        self._turned_away.append(key.decode())
+        return False
 
 
 class Sockets:
     def __init__(self, endpoints: Endpoints) -> None:
         self.by_role: dict[str, Socket] = {}
         self.opened: list[tuple[str, str]] = []  # role and address, with the real port
+        self.turned_away: deque[str] = deque(maxlen=100)  # public keys that are not allowed
         self._context: zmq.Context[Socket] = zmq.Context()
+        self._authenticator: ThreadAuthenticator | None = None
+        self._key = None
         try:
+            if endpoints.keys:
+                self._key = read_key(endpoints.keys / SERVER_FILE, client=False)
+                doorkeeper = _Doorkeeper(endpoints.keys, self.turned_away)
+                self._authenticator = ThreadAuthenticator(self._context)
+                self._authenticator.start()
+                self._authenticator.configure_curve_callback("*", doorkeeper)
             for role, addresses in endpoints.addresses.items():
                 for address in addresses:
                     self._open(role, full_address(address))
@@ -47,6 +80,8 @@ class Sockets:
     def close(self) -> None:
         for socket in self.by_role.values():
             socket.close(linger=500)
+        if self._authenticator:
+            self._authenticator.stop()
         self._context.term()
 
     def _open(self, role: str, address: str) -> None:
@@ -68,7 +103,12 @@ class Sockets:
         socket = self._context.socket(_KINDS[role])
         # libzmq cuts off a larger frame without a word, so leave room to refuse in words.
         socket.maxmsgsize = 4 * MAX_MESSAGE
-        if role == "sub":
+        if self._key and role != "sub":
+            socket.curve_secretkey, socket.curve_server = self._key.secret, True
+        if role == "bind":
+            socket.router_mandatory = 1
+            socket.rcvhwm, socket.backlog = 64, 1024
+        elif role == "sub":
             socket.subscribe(b"")
         elif role == "events":
             # To a subscriber this is a PUB socket, but it also shows us each one that joins.
@@ -77,9 +117,9 @@ class Sockets:
         return socket
 
 
-def waiting(socket: Socket, most: int) -> Iterator[list[bytes]]:
+def waiting(socket: Socket) -> Iterator[list[bytes]]:
     """The messages that have arrived already."""
-    for _ in range(most):
+    while True:
         try:
             yield socket.recv_multipart(zmq.NOBLOCK)
         except zmq.Again:

@@ -129,4 +129,4 @@ def test_the_demo_prints_the_interval_beside_the_truth():
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0
     assert "converged" in done.stdout
-    assert "The true mean is 4" in done.stdout + done.stderr
+    assert "The true mean is 4" in done.stdout

@@ -1,0 +1,48 @@
+"""`steadystream status`: the runs of a live server."""
+
+from typing import Any
+
+import click
+
+from steadystream.adapters.cli._output import Output
+from steadystream.engine._wording import figure, printable
+
+
+@click.command("status")
+@click.argument("address", required=False)
+@click.option("--key", type=click.Path(dir_okay=False), help="A client's key file.")
+@click.option(
+    "--timeout", type=click.FloatRange(min=0), default=5.0, metavar="S", help="Give up after [5]."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
+def command(address: str | None, key: str | None, timeout: float, as_json: bool) -> None:
+    """List the runs of a live server.
+
+    ADDRESS is the server's --bind address, by default tcp://127.0.0.1:5555.
+    """
+    from steadystream.adapters.zmq._addresses import DEFAULT_ADDRESS
+    from steadystream.adapters.zmq._link import ask_status
+
+    status = ask_status(address or DEFAULT_ADDRESS, key, timeout)
+    lines = [line for run in status["runs"] for line in _describe(run)] or ["No runs yet."]
+    if selection := status["selection"]:
+        lines.append(f"Selection: {selection['reason']}")
+    if status["refused"]:
+        lines.append(f"Messages refused: {status['refused']:,}.")
+    with Output(as_json) as output:
+        output.record(status, "\n".join(map(printable, lines)))
+
+
+def _describe(run: dict[str, Any]) -> list[str]:
+    facts = [run["status"].replace("_", " "), f"{run['n']:,} observations"]
+    if width := run["half_width"]:
+        facts.append(f"mean {figure(run['mean'], width)} ± {figure(width, width)}")
+    facts += [f"{run[kind]:,} {kind}" for kind in ("metrics", "chains") if run[kind] > 1]
+    if run["status"] not in ("converged", "exhausted"):
+        silent = [str(each["chain"]) for each in run["publishers"] if each["state"] == "silent"]
+        facts += [f"silent: chain {', '.join(silent)}"] * bool(silent) + ["silent"] * run["silent"]
+        if run["publishers"] and (missing := run["chains"] - len(run["publishers"])):
+            facts.append(f"{missing:,} yet to join")
+    title = f"{run['run']} (#{run['serial']}{', replaced' * run['replaced']})"
+    details = [f"  {text}" for text in (run["reason"], run["trouble"]) if text]
+    return [f"{title}: {', '.join(facts)}", *details]

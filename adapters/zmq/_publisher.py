@@ -1,0 +1,292 @@
+"""The simulation's end of the lossless service."""
+
+import logging
+import math
+import os
+import threading
+from array import array
+from time import monotonic
+from typing import Any, Self
+
+import numpy as np
+
+from steadystream._errors import InputError
+from steadystream.accumulators._base import LARGEST
+from steadystream.adapters.zmq import _lifetime
+from steadystream.adapters.zmq._addresses import DEFAULT_ADDRESS
+from steadystream.adapters.zmq._courier import Courier
+from steadystream.adapters.zmq._introduction import introduction
+from steadystream.adapters.zmq._limits import MIB
+from steadystream.adapters.zmq._link import Link
+from steadystream.adapters.zmq._sender import Sender, ServiceError
+from steadystream.engine._intake import as_block
+from steadystream.engine._report import Report
+from steadystream.engine._settings import whole_number
+from steadystream.experiments._selection import Selection
+
+_NUMBER, _LOWEST = (float, int), -LARGEST
+_LEAST_BATCH, _MOST_BATCH = 512, 65_536  # values
+# Seconds: the age at which a batch goes, the pause that marks a slow simulation, and the most
+# that a process on its way out waits for the server.
+_AGE, _SLOW, _HURRY = 0.02, 0.25, 5.0
+_log = logging.getLogger("steadystream")
+
+
+class Publisher:
+    """Sends one chain of a run to `steadystream serve --bind`, and hears when to stop.
+
+        with Publisher("tcp://127.0.0.1:5555", run="queue", rel_precision=0.05) as out:
+            while not out.stopped:
+                out.send(step())
+        print(out.result)
+
+    Every observation up to the stop is counted exactly once, or `ServiceError` is raised. Use a
+    publisher from one thread, in the process that made it.
+
+    Args:
+        address: the server's.
+        run: the run's name, which its chains share.
+        chain: which of the run's chains this is, from 0.
+        chains: how many the run has, so that it cannot stop before all have joined.
+        key: a client's file from `steadystream keys`.
+        buffer: the most bytes of observations to hold while the server is away.
+        timeout: how many seconds to wait for it when the buffer is full, or to flush or close.
+        options: the run's own targets, and any other keyword of `Monitor` that is not code.
+    """
+
+    def __init__(
+        self,
+        address: str = DEFAULT_ADDRESS,
+        run: str = "default",
+        chain: int = 0,
+        *,
+        chains: int | None = None,
+        key: str | os.PathLike[str] | None = None,
+        buffer: int = 64 * MIB,
+        timeout: float = 30.0,
+        **options: Any,
+    ) -> None:
+        hello, self._rows = introduction(run, chain, chains, options)
+        self._buffer = whole_number("buffer", buffer, 1024)
+        if not (isinstance(timeout, _NUMBER) and timeout > 0):
+            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
+        self._timeout = timeout
+        self._sender = Sender(hello, self._buffer // 4, monotonic())
+        self._label = f"run {run!r}, chain {chain}"
+        self._courier = Courier(self._sender, Link(address, key), self._label)
+        # `send` appends to the stage without the lock, and hands it over at `_batch` values.
+        self._stage, self._batch = array("d"), 0
+        self._takes_numbers = False
+        self._last_batch = monotonic()
+        self._unusable: str | None = None
+        self._lock, self._closed = threading.RLock(), threading.Event()
+        _lifetime.register(self)
+        threading.Thread(target=self._keep_up, name="steadystream publisher", daemon=True).start()
+
+    @property
+    def stopped(self) -> bool:
+        """The run has stopped. What is sent from now on is not counted."""
+        return self._sender.result is not None
+
+    @property
+    def result(self) -> Report | None:
+        """The run's report at its stop; None before it."""
+        return self._sender.result
+
+    @property
+    def cuts(self) -> dict[str, float]:
+        """Where the warm-up ends, for each metric that has settled so far."""
+        return dict(self._sender.cuts)
+
+    @property
+    def reason(self) -> str:
+        """What the run was waiting for at its last check, or why it stopped."""
+        return self._sender.reason
+
+    @property
+    def selection(self) -> Selection | None:
+        """The choice, if the server runs a selection and has made it. See `wait`."""
+        return self._sender.selection
+
+    @property
+    def n(self) -> int:
+        """The observations taken by `send` and `send_many`."""
+        with self._lock:
+            return self._sender.added + len(self._stage) // (self._rows.width or 1)
+
+    def send(self, x: Any, time: float | None = None) -> None:
+        """Add one observation, as for `Monitor.update`."""
+        stage = self._stage
+        if len(stage) >= self._batch:
+            self.send_many(as_block(x), None if time is None else [time])
+        elif (
+            self._takes_numbers
+            and isinstance(x, _NUMBER)
+            and _LOWEST < x < LARGEST
+            and time is None
+        ):
+            stage.append(x)
+        elif row := self._rows.one(x, time):
+            stage.frombytes(row)
+        else:
+            self.send_many(as_block(x), None if time is None else [time])
+
+    def send_many(self, xs: Any, times: Any = None) -> None:
+        """Add a block, as for `Monitor.update_many`. The caller may reuse its arrays."""
+        with self._lock:
+            self._check_usable()
+            rows = self._rows.many(xs, times, self.n)
+            if rows is None:
+                return
+            if not self._sender.added and not self._stage:
+                self._sender.describe(self._rows.names, self._rows.timed)
+                self._takes_numbers = self._rows.width == 1
+            pause = monotonic() - self._last_batch
+            step = max(1, min(_MOST_BATCH, self._buffer // 32) // rows.shape[1])
+            for start in range(0, len(rows), step):
+                self._take(rows[start : start + step])
+            if pause > _SLOW and not self._courier.server_is_away:
+                # An answer now is cheap, and may save the caller another slow step.
+                self._hand_over()
+                sender, patience = self._sender, min(pause / 10, 1)
+                self._courier.wait(
+                    lambda: sender.result or sender.received == sender.added, patience
+                )
+
+    def flush(self) -> None:
+        """Wait until everything sent is safe with the server, or the run has stopped."""
+        with self._lock:
+            self._check_usable()
+            self._hand_over()
+            self._sender.sync()
+            self._courier.insist(lambda: not self._sender.held, self._timeout, "the flush failed")
+
+    def wait(self) -> Report:
+        """End this chain, and wait for the run's report: its other chains may still be going.
+
+        In a selection, wait for the choice too.
+        """
+        with self._lock:
+            sender, courier = self._sender, self._courier
+            if not sender.informed:
+                if not sender.ending:
+                    self._check_usable()
+                elif self._closed.is_set():
+                    raise InputError(f"{self._label}: wait must come before the close")
+                self._end(self._timeout)
+                while not courier.wait(lambda: sender.informed, 0.25):
+                    if monotonic() - sender.heard > max(self._timeout, _HURRY):
+                        raise courier.failure("the outcome is not known")
+            assert sender.result is not None
+            return sender.result
+
+    def close(self) -> None:
+        """End this chain, once all of it is safe. When every chain has ended, the run stops."""
+        self._close(self._timeout)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self._close_at_exit()
+
+    def __repr__(self) -> str:
+        return f"<Publisher: {self._label}{', stopped' * self.stopped}>"
+
+    def __reduce__(self) -> str:
+        raise TypeError("a Publisher stays in its process; make one in each worker")
+
+    def _check_usable(self) -> None:
+        if self._unusable:
+            raise InputError(f"the publisher of {self._label} {self._unusable}")
+        if self._sender.error:
+            self._courier.wait(lambda: True, 0)
+
+    def _take(self, rows: np.ndarray) -> None:
+        sender, stage = self._sender, self._stage
+
+        def fits() -> bool:
+            held = sender.held + 8 * len(stage)
+            return sender.result is not None or not held or held + rows.nbytes <= self._buffer
+
+        if not fits():
+            self._hand_over()
+            sender.sync()
+            full = f"the buffer of {self._buffer:,} bytes is still full"
+            self._courier.insist(fits, self._timeout, full)
+        stage.frombytes(np.ascontiguousarray(rows).data.cast("B"))
+        if len(stage) >= self._batch:
+            self._hand_over()
+            # Keep pace with a server that is there, so as not to run far past the stop.
+            self._courier.wait(lambda: not sender.lagging or self._courier.server_is_away, math.inf)
+
+    def _hand_over(self) -> None:
+        sender, stage = self._sender, self._stage
+        if count := len(stage):
+            sender.add(np.asarray(stage[:count], "<f8").tobytes())
+            del stage[:count]
+            self._last_batch = monotonic()
+        # Batches grow with the series, so that they add a small share to the overshoot.
+        batch = min(max(sender.added * self._rows.width // 16, _LEAST_BATCH), _MOST_BATCH)
+        room = (self._buffer - sender.held) // 8 - self._rows.width + 1
+        self._batch = max(0, min(batch, room)) if sender.added and not self._unusable else 0
+
+    def _keep_up(self) -> None:
+        """In the background: send what has aged, hear the stop, and show signs of life."""
+        sender, courier, pause = self._sender, self._courier, _AGE
+        while not self._closed.wait(pause):
+            # A busy caller does this work itself, far faster than a thread that competes with it.
+            if monotonic() - courier.pumped < pause or not self._lock.acquire(blocking=False):
+                continue
+            try:
+                if self._closed.is_set():
+                    return
+                if self._stage and monotonic() - self._last_batch >= _AGE:
+                    self._hand_over()
+                courier.pump()
+                if sender.error or monotonic() - self._last_batch > _SLOW:
+                    self._batch = 0
+                awaited = sender.received < sender.sent and not sender.result
+                pause = _AGE / 4 if awaited and not courier.server_is_away else _AGE
+            finally:
+                self._lock.release()
+
+    def _end(self, patience: float) -> None:
+        sender = self._sender
+        self._unusable = self._unusable or "is closed"
+        self._hand_over()
+        sender.ending = True
+        self._courier.insist(lambda: sender.ended or sender.result, patience, "it gave up")
+
+    def _close(self, patience: float) -> None:
+        with self._lock:
+            if self._closed.is_set():
+                return
+            try:
+                self._end(patience)
+            finally:
+                self._closed.set()
+                _lifetime.unregister(self)
+                self._courier.close()
+
+    def _close_at_exit(self) -> None:
+        """Briefly, and with a warning in place of an error, which would hide the first one."""
+        if not self._lock.acquire(timeout=_HURRY):
+            _log.warning("steadystream: %s is busy in another thread, and was left", self._label)
+            return
+        try:
+            self._close(min(self._timeout, _HURRY))
+        except ServiceError as error:
+            _log.warning("steadystream: %s", error)
+        finally:
+            self._lock.release()
+
+    def _disown(self) -> None:
+        """In a forked child, where the socket would take messages and deliver none."""
+        self._unusable = "belongs to the parent process; make a new one after the fork"
+        self._batch, self._sender.ending = 0, False
+        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._closed.set()
