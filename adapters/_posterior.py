@@ -1,0 +1,65 @@
+"""What the samplers' adapters share: their default target, names and report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from steadystream._errors import InputError
+from steadystream.engine._report import Report
+from steadystream.engine._settings import TARGETS, listing
+
+# Vehtari et al. (2021) ask for 400. A relative target would never be met by a mean near zero.
+DEFAULT_ESS = 400
+
+Variables = Mapping[str, Sequence[str]]  # a variable's name, and those of its elements
+
+
+@dataclass(frozen=True)
+class PosteriorReport(Report):
+    """`discard` is the number of draws to drop from the start of every stored chain."""
+
+    discard: int = 0
+
+    @classmethod
+    def of(cls, report: Report, skipped_draws: int = 0) -> Self:
+        cut = max((each.truncation or 0 for each in report.metrics.values()), default=0)
+        return cls(**vars(report), discard=skipped_draws + int(cut))
+
+
+def with_default_target(options: Mapping[str, Any]) -> dict[str, Any]:
+    if any(options.get(target) is not None for target in TARGETS):
+        return dict(options)
+    return {**options, "min_ess": DEFAULT_ESS}
+
+
+def by_element(options: Mapping[str, Any], variables: Variables) -> dict[str, Any]:
+    """The options, with each variable in `metrics` and the targets replaced by its elements."""
+    everything = [element for elements in variables.values() for element in elements]
+    known = {element: [element] for element in everything} | dict(variables)
+
+    def elements(option: str, name: str) -> Sequence[str]:
+        if name not in known:
+            raise InputError(
+                f"{option} names {name!r}, but the variables are {listing(list(variables))}"
+            )
+        return known[name]
+
+    expanded = {**options, "metrics": everything}
+    if (wanted := options.get("metrics")) is not None:
+        wanted = [wanted] if isinstance(wanted, str) else wanted
+        chosen = (each for name in wanted for each in elements("metrics", name))
+        expanded["metrics"] = list(dict.fromkeys(chosen))
+    for option in TARGETS:
+        if isinstance(target := options.get(option), Mapping):
+            # An element's own target overrides its variable's.
+            names = sorted(target, key=lambda name: name not in variables)
+            expanded[option] = {
+                each: target[name] for name in names for each in elements(option, name)
+            }
+    return expanded
+
+
+def scaled(target: Any, factor: float) -> Any:
+    if isinstance(target, Mapping):
+        return {name: value * factor for name, value in target.items()}
+    return None if target is None else target * factor

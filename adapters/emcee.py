@@ -1,0 +1,216 @@
+"""Runs an emcee sampler until its posterior means can be trusted."""
+
+import math
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from steadystream._errors import InputError
+from steadystream._types import Floats
+from steadystream.adapters._joint import JointStop, clause
+from steadystream.adapters._posterior import (
+    PosteriorReport,
+    Variables,
+    by_element,
+    scaled,
+    with_default_target,
+)
+from steadystream.engine._monitor import Monitor
+from steadystream.engine._reasons import sentence
+from steadystream.engine._report import Estimate, Status
+from steadystream.engine._settings import TARGETS, Options, whole_number
+from steadystream.engine._wording import printable
+
+__all__ = ["run"]
+
+_FIRST_BLOCK = 1024
+# In standard errors of one walker's mean. A normal error passes it twice in 10^9 tries.
+_ASTRAY = 6
+
+
+def run(
+    sampler: Any,
+    initial_state: Any = None,
+    iterations: int | None = 100_000,
+    *,
+    thin_by: int = 1,
+    store: bool = True,
+    tune: bool = False,
+    skip_initial_state_check: bool = False,
+    **options: Unpack[Options],
+) -> PosteriorReport:
+    """Like `sampler.run_mcmc`, but it stops by itself, and the report has the `discard` to use.
+
+    Without `initial_state` the stored chain is continued, and its steps count. With one, any
+    stored steps are part of `discard`. `iterations` is the most to add; None sets no limit.
+    The other options are `Monitor`'s, and the default target is `min_ess=400`.
+
+    The ensemble is one chain, with one observation for each stored step. The report's `sd` and
+    `ess` are those of the posterior and of all the walkers' draws.
+    """
+    steps = math.inf if iterations is None else whole_number("iterations", iterations, 0)
+    resuming = initial_state is None
+    if resuming and not sampler.iteration:
+        raise InputError("this sampler has no stored steps to continue, so give an initial_state")
+    ensemble = _Ensemble(sampler, 0 if resuming or not store else sampler.iteration, options)
+    stop = ensemble.stop
+    if resuming:
+        initial_state = sampler.get_last_sample()
+        for coords in sampler.get_chain():
+            ensemble.update(coords)
+        stop.poll(ensemble.monitor.n)
+    how = {"thin_by": thin_by, "store": store, "tune": tune}
+    how["skip_initial_state_check"] = skip_initial_state_check
+    with closing(_sample(sampler, initial_state, steps, how)) as states:
+        while not stop.result and (state := next(states, None)) is not None:
+            ensemble.update(state.coords)
+            stop.poll(ensemble.monitor.n)
+    return stop.finish("the iterations ran out")
+
+
+def _sample(
+    sampler: Any, state: Any, steps: float, how: dict[str, Any]
+) -> Generator[Any, None, None]:
+    """emcee allocates for all the steps it is asked for, so ask for them in doubling blocks."""
+    done = 0
+    _release_unused(sampler.backend)
+    try:
+        while done < steps:
+            block = int(min(steps - done, max(_FIRST_BLOCK, done)))
+            states = sampler.sample(state, iterations=block, **how)
+            for state in states:
+                # Where run_mcmc(None, n) goes on from; `sample` alone does not record it.
+                sampler._previous_state = state
+                yield state
+            done += block
+            how = {**how, "skip_initial_state_check": True}
+    finally:
+        _release_unused(sampler.backend)
+
+
+def _release_unused(backend: Any) -> None:
+    """The in-memory backend cannot be resumed for fewer steps than it has spare rows."""
+    for name in ("chain", "log_prob", "blobs"):
+        if isinstance(stored := getattr(backend, name, None), np.ndarray):
+            setattr(backend, name, stored[: backend.iteration])
+
+
+class _Ensemble:
+    """Watches each parameter's average over the walkers, and its spread among them.
+
+    Walkers that start in a small ball have a steady average long before they fill the posterior.
+    """
+
+    def __init__(self, sampler: Any, skipped_steps: int, given: Mapping[str, Any]) -> None:
+        variables, columns = _parameters(sampler, given.get("metrics"))
+        options = by_element(with_default_target(given), variables)
+        Monitor(**options)  # refuses bad options before they are rearranged
+        if options.get("on_invalid") == "skip":
+            raise InputError("on_invalid='skip' would put `discard` out of step with the chain")
+        self.names: list[str] = options["metrics"]
+        self.columns = [columns[name] for name in self.names]
+        self.walkers: int = sampler.nwalkers
+        self.skipped_steps = skipped_steps
+        for option in TARGETS:
+            if not isinstance(target := options.get(option), Mapping | None):
+                options[option] = dict.fromkeys(self.names, target)
+        # In equilibrium, the walkers of one step are that many independent draws.
+        options["min_ess"] = scaled(options.get("min_ess"), 1 / self.walkers)
+        options["metrics"] = [*self.names, *map(_spread, self.names)]
+        self.stop = JointStop(self._look, options)
+        self.monitor = Monitor(**options)
+        self.stop.monitors = [self.monitor]
+        self.origin: Floats | None = None
+        self.sums = np.zeros((self.walkers, len(self.names)))
+        self.earlier_sums = [(0, self.sums.copy())]
+
+    def update(self, coords: Floats) -> None:
+        values = coords[:, self.columns]
+        average = values.sum(axis=0) / self.walkers
+        spread = np.sqrt(((values - average) ** 2).sum(axis=0) / self.walkers)
+        self.stop.relay(self.monitor.update(np.concatenate([average, spread])))
+        if self.origin is None:
+            self.origin = average
+        self.sums += values - self.origin
+        if self.monitor.n > 1.25 * self.earlier_sums[-1][0]:
+            self.earlier_sums.append((self.monitor.n, self.sums.copy()))
+
+    def _look(self) -> PosteriorReport:
+        report = PosteriorReport.of(self.monitor.report(), self.skipped_steps)
+        if not report.metrics:
+            return report
+        watched, status, reason = report.metrics, report.status, report.reason
+        if not all(estimate.ready for estimate in watched.values()):
+            aside = f"an observation is one step of all {self.walkers} walkers"
+            reason = sentence(f"{clause(reason)} ({aside})")
+        metrics = {}
+        for i, name in enumerate(self.names):
+            estimate = self._of_posterior(watched[name], watched[_spread(name)])
+            walker = self._astray(i, watched[name], report.discard - self.skipped_steps)
+            if walker is not None:
+                status = Status.WARMING_UP
+                reason = sentence(
+                    f"the walkers disagree on '{printable(name)}': walker {walker} is furthest "
+                    "from the rest, and may be stuck or in another mode"
+                )
+                estimate = replace(
+                    estimate, trusted=False, ready=False, remaining=None, reason=reason
+                )
+            metrics[name] = estimate
+        return replace(report, status=status, reason=reason, metrics=metrics)
+
+    def _of_posterior(self, average: Estimate, spread: Estimate) -> Estimate:
+        # The variance of a draw is that within a step, plus that of the steps' averages.
+        parts = (spread.mean or 0.0, spread.sd or 0.0, average.sd or 0.0)
+        waiting = spread if average.ready and not spread.ready else average
+        return replace(
+            average,
+            sd=None if average.sd is None else math.hypot(*parts),
+            ess=None if average.ess is None else average.ess * self.walkers,
+            trusted=average.trusted and spread.trusted,
+            ready=waiting.ready,
+            remaining=waiting.remaining,
+            reason=waiting.reason,
+        )
+
+    def _astray(self, column: int, average: Estimate, cut: int) -> int | None:
+        """A walker that stays apart biases the average, and yet leaves it perfectly steady."""
+        n = self.monitor.n
+        start, before = next((each for each in self.earlier_sums if each[0] >= cut), (n, self.sums))
+        if start == n or not (average.trusted and average.standard_error):
+            return None
+        means = (self.sums[:, column] - before[:, column]) / (n - start)
+        distances = np.abs(means - means.mean())
+        kept = n - (average.truncation or 0)
+        error = average.standard_error * math.sqrt(self.walkers * kept / (n - start))
+        return int(distances.argmax()) if distances.max() > _ASTRAY * error else None
+
+
+def _spread(name: str) -> str:
+    return f"spread of {name}"
+
+
+def _parameters(sampler: Any, metrics: Any) -> tuple[Variables, dict[str, int]]:
+    """The names of the parameters, and the column of each element."""
+    named = getattr(sampler, "parameter_names", None)
+    if not named:
+        names = [metrics] if isinstance(metrics, str) else metrics
+        if names is None:
+            names = ["x"] if sampler.ndim == 1 else [f"x{i}" for i in range(sampler.ndim)]
+        if not len(set(names)) == len(names) == sampler.ndim:
+            raise InputError(
+                f"metrics must give each of the {sampler.ndim} parameters its own name, "
+                f"not {metrics!r}"
+            )
+        named = {name: column for column, name in enumerate(names)}
+    elements = {
+        name: {f"{name}[{i}]": column for i, column in enumerate(at)}
+        if isinstance(at, list)
+        else {name: at}
+        for name, at in named.items()
+    }
+    columns = {element: at for each in elements.values() for element, at in each.items()}
+    return {name: list(each) for name, each in elements.items()}, columns

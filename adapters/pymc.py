@@ -1,0 +1,197 @@
+"""A callback that stops `pm.sample` once its posterior means can be trusted."""
+
+import inspect
+import itertools
+import warnings
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import numpy as np
+
+from steadystream._errors import InputError, InvalidObservation
+from steadystream._types import Floats
+from steadystream.adapters._joint import JointStop
+from steadystream.adapters._posterior import (
+    PosteriorReport,
+    by_element,
+    scaled,
+    with_default_target,
+)
+from steadystream.engine._monitor import Monitor
+from steadystream.engine._settings import Options
+
+__all__ = ["Callback"]
+
+# Chains that run in turn are planned to hold this multiple of the draws that the targets seem to
+# need, because a chain that has ended cannot be extended.
+_MARGIN = 2
+
+
+class Callback:
+    """Pass it as `pm.sample(draws=..., callback=...)`, with `draws` as the most for each chain.
+
+    The options are `Monitor`'s, and the default target is `min_ess=400`. In `metrics` and in
+    targets, a variable's name stands for all its elements. Tuning draws are skipped. The trace
+    that `pm.sample` returns has every chain, and exactly the draws that the report judged.
+
+    With `cores=1` the first chain runs until it can be trusted alone and suggests that all chains
+    together will meet the targets. The others run as long, and the verdict is on all of them.
+    """
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        if "chains" in options:
+            raise InputError("give chains to pm.sample alone; the callback reads it from there")
+        Monitor(**options)  # refuses bad options before the model is compiled
+        self._options = with_default_target(options)
+        self._run: _Run | None = None
+
+    def __call__(self, trace: Any, draw: Any) -> None:
+        if self._run is None:
+            self._run = _Run(trace, self._options)
+        if self._run.traces.setdefault(draw.chain, trace) is not trace:
+            raise InputError("this Callback has watched a run already; make one for each pm.sample")
+        if not draw.tuning and self._run.advance(draw.chain, draw.draw_idx):
+            raise KeyboardInterrupt  # PyMC's way to end sampling and keep the draws
+
+    def report(self) -> PosteriorReport:
+        """The report at the stop; before that, a fresh one."""
+        if self._run is None:
+            raise InputError(
+                "the sampler never called this callback, so nothing was watched: pass it as "
+                "pm.sample(callback=...), and note that nutpie, numpyro, blackjax and population "
+                "samplers such as DEMetropolis ignore callbacks; steadystream.analyze(chains=...) "
+                "can judge their draws afterwards"
+            )
+        if self._run.failure:
+            raise self._run.failure
+        return self._run.stop.report()
+
+
+class _Run:
+    """One call of `pm.sample`.
+
+    A draw is judged once every chain has made it, so the order in which the chains' processes
+    happen to report cannot change the stop.
+    """
+
+    def __init__(self, trace: Any, given: Mapping[str, Any]) -> None:
+        self.chains, cores, self.length = _arguments_of_sample()
+        self.in_turn = cores == 1 and self.chains > 1
+        if 1 < cores < self.chains:
+            warnings.warn(
+                f"with {self.chains} chains on {cores} cores, PyMC runs the first chains for all "
+                f"{self.length:,} draws before it starts the last; to stop early, "
+                f"use cores={self.chains} or cores=1",
+                stacklevel=3,
+            )
+        variables = _variables(trace)
+        options = by_element(given, variables)
+        wanted = set(options["metrics"])
+        self.variables = [name for name in variables if wanted.intersection(variables[name])]
+        elements = itertools.chain(*(variables[name] for name in self.variables))
+        columns = {element: column for column, element in enumerate(elements)}
+        self.columns = np.array([columns[element] for element in options["metrics"]])
+
+        self.stop = JointStop(lambda: PosteriorReport.of(self.monitor.report()), options)
+        self.monitor = Monitor(chains=self.chains, auto_stop=not self.in_turn, **options)
+        self.stop.monitors = [self.monitor]
+        self.ending = f"the {self.length:,} draws of each chain are spent"
+        if self.stop.budget < self.length * self.chains:
+            self.length = max(1, int(self.stop.budget) // self.chains)
+            self.ending = f"the budget of {self.stop.budget:,} observations is spent"
+        self.pilot = _pilot(options, self.chains) if self.in_turn else None
+        self.traces: dict[int, Any] = {}
+        self.made = [0] * self.chains
+        self.judged = self.tune = 0
+        self.failure: InvalidObservation | None = None
+
+    def advance(self, chain: int, index: int) -> bool:
+        """Take in one draw after tuning, and say whether PyMC should be interrupted."""
+        self.tune = index - self.made[chain]
+        self.made[chain] += 1
+        if not self.failure:
+            try:
+                self._judge(chain, index)
+            except InvalidObservation as error:
+                # Raised from here, it would cost the user every draw made so far.
+                self.failure = error
+                warnings.warn(f"steadystream has stopped watching: {error}", stacklevel=3)
+        if self.stop.result:
+            # Given unequal chains, PyMC drops the short ones if that leaves it more draws.
+            for trace in self.traces.values():
+                trace.draw_idx = self.tune + self.judged
+            return True
+        # In turn, an interruption ends one chain and starts the next.
+        return self.in_turn and self.made[chain] >= self.length
+
+    def _judge(self, chain: int, index: int) -> None:
+        if self.pilot and chain == 0:
+            self.pilot.update(self._row(0, index))
+            if self.pilot.stopped and self.made[0] < self.length:
+                self.length = self.made[0]
+                self.ending = f"each chain has the {self.length:,} draws that the first needed"
+        while self.judged < min(self.made) and not self.stop.result:
+            for each in range(self.chains):
+                row = self._row(each, self.tune + self.judged)
+                self.stop.relay(self.monitor.update(row, each))
+            self.judged += 1
+            if self.judged == self.length:
+                self.stop.finish(self.ending)
+            self.stop.poll(self.monitor.n)
+
+    def _row(self, chain: int, index: int) -> Floats:
+        # The draw itself has only transformed values, and no Deterministics.
+        samples = self.traces[chain].samples
+        row = np.concatenate([samples[name][index].ravel() for name in self.variables])
+        picked: Floats = row[self.columns]
+        return picked
+
+
+def _pilot(options: Mapping[str, Any], chains: int) -> Monitor:
+    """A monitor for the first chain alone, with its share of the targets."""
+    share = _MARGIN / chains
+    eased = {
+        "min_ess": scaled(options.get("min_ess"), share),
+        "abs_precision": scaled(options.get("abs_precision"), share**-0.5),
+        "rel_precision": scaled(options.get("rel_precision"), share**-0.5),
+    }
+    return Monitor(**{**options, **eased})
+
+
+def _arguments_of_sample() -> tuple[int, int, int]:
+    """`chains`, `cores` and `draws`, which PyMC does not pass on to a callback.
+
+    Without them a stop could come before a late chain had started, and silently drop it.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        module = frame.f_globals.get("__name__", "")
+        if frame.f_code.co_name == "sample" and module.startswith("pymc."):
+            chains, cores, draws = (frame.f_locals[name] for name in ("chains", "cores", "draws"))
+            return int(chains), int(cores), int(draws)
+        frame = frame.f_back
+    raise InputError("a Callback must be called by pm.sample: use pm.sample(callback=...)")
+
+
+def _variables(trace: Any) -> dict[str, list[str]]:
+    """The model's own variables, and their elements as ArviZ labels them."""
+    if not isinstance(getattr(trace, "samples", None), dict):
+        raise InputError(
+            f"a Callback needs PyMC's in-memory trace, not {type(trace).__name__}; "
+            "leave out pm.sample's trace argument"
+        )
+    model, variables = trace.model, {}
+    for name in trace.varnames:
+        if name not in model.named_vars:
+            continue
+        shape = trace.var_shapes[name]
+        dims = model.named_vars_to_dims.get(name) or ()
+        axes = [
+            model.coords.get(dim) or range(size) for size, dim in itertools.zip_longest(shape, dims)
+        ]
+        labels = (", ".join(map(str, place)) for place in itertools.product(*axes))
+        elements = [f"{name}[{label}]" for label in labels] if shape else [name]
+        if len(set(elements)) < len(elements):
+            elements = [f"{name}{list(place)}" for place in np.ndindex(shape)]
+        variables[name] = elements
+    return variables

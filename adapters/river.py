@@ -1,0 +1,75 @@
+"""The steady-state mean as a river statistic."""
+
+from typing import Any, Unpack
+
+from river.stats.base import Univariate
+
+from steadystream.engine._monitor import Monitor
+from steadystream.engine._report import Report
+from steadystream.engine._settings import Options
+
+__all__ = ["SteadyMean"]
+
+_FIRST_REVIEW, _GROWTH = 16, 9 / 8
+
+
+class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
+    """The mean of the values that follow the warm-up; None until there is one.
+
+    river's aggregators call `get` for every row, so it costs next to nothing: the cut is reviewed
+    each time the series has grown by an eighth, and the mean after that cut is kept up to date.
+
+    The options are `Monitor`'s, and `monitor` is the one in use.
+
+    >>> stat = SteadyMean()
+    >>> for x in [50.0] * 20 + [1.0, 2.0, 3.0] * 200:
+    ...     stat.update(x)
+    >>> round(stat.get(), 1)
+    2.0
+    """
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        self.options = options  # under this name, for river's clone()
+        one_metric: Options = {"metrics": ["x"], **options}
+        self.monitor = Monitor(**one_metric)
+        self._mean: float | None = None
+        self._cut = self._n = 0
+        self._next_review = _FIRST_REVIEW
+        if (fixed := self.monitor._settings.fixed_cut) is not None:
+            self._cut = int(fixed)
+
+    @property
+    def truncation(self) -> int:
+        """How many of the first values `get` leaves out."""
+        return self._cut
+
+    def update(self, x: float) -> None:
+        self.monitor.update(x)
+        if (n := self.monitor.n) == self._n:
+            return  # invalid, and skipped
+        self._n = n
+        if n >= self._next_review:
+            self._review()
+        elif n > self._cut:
+            mean = self._mean or 0.0
+            self._mean = mean + (float(x) - mean) / (n - self._cut)
+
+    def update_many(self, xs: Any) -> None:
+        """Add a block of values, and review the cut."""
+        self.monitor.update_many(xs)
+        if self.monitor.n > self._n:
+            self._n = self.monitor.n
+            self._review()
+
+    def get(self) -> float | None:
+        return self._mean
+
+    def report(self) -> Report:
+        """A fresh look at everything received, with an interval and whether to trust it."""
+        return self.monitor.report()
+
+    def _review(self) -> None:
+        report = self.monitor.report()
+        if report.mean is not None:
+            self._mean, self._cut = report.mean, report.truncation
+        self._next_review = max(self._n + _FIRST_REVIEW, int(self._n * _GROWTH))
