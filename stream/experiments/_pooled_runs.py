@@ -50,8 +50,10 @@ def pooled(
 ) -> Replications:
     settings, runs = Monitor(**options)._settings, len(recipes)
     budget, cut = settings.max_samples, settings.fixed_cut
-    if budget is not None and (length is not None or budget < runs):
-        raise InputError("give length or max_samples, not both; a budget must cover every run")
+    if budget and length:
+        raise InputError("give length or max_samples, not both")
+    if budget and budget < runs:
+        raise InputError(f"max_samples={budget:,} is too few to share among {runs:,} runs")
     if cut is not None and not cut.is_integer():
         raise InputError(f"warmup={cut} is not a whole number of observations")
     wanted = length or int(cut or 0) + max(_SHORTEST, math.ceil(settings.min_samples / runs))

@@ -14,7 +14,7 @@ from typing import Any
 from steadystream.engine._monitor import Monitor
 from steadystream.engine._report import Report
 from steadystream.experiments._published_sampling import Goal
-from steadystream.experiments._rule import approach, first_look, next_look
+from steadystream.experiments._rule import approach, first_look, next_look, selection_h
 from steadystream.experiments._selection import Selection, quoted
 from steadystream.experiments._selector import Entry, Selector
 from steadystream.experiments._streams import Recipe, Stream
@@ -71,6 +71,7 @@ class Rounds:
         settings = Monitor(confidence=goal.confidence, **options)._settings
         self.selector = Selector(goal, recipes, settings.min_samples)
         self.first = first_look(settings.min_samples, goal)
+        selection_h(goal, df=20)  # loads SciPy before a pool forks, so its workers need not
         self.runners: dict[Hashable, Runner] = {}
         self.repeated = 0
         self.erratic: set[Hashable] = set()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from steadystream.engine._report import Report
+from steadystream.engine._verdict import FEWEST_EFFECTIVE
 from steadystream.experiments._published_sampling import Goal
 from steadystream.methods._selection_constants import dudewicz_dalal_h
 
@@ -13,6 +14,12 @@ SCREENING_SHARE = 0.1
 # Without a budget, a run that still cannot be trusted at this length is given up.
 PATIENCE = 10_000_000
 _LEAST_GROWTH, _BLIND_GROWTH, _MOST_GROWTH = 13 / 12, 1.4, 8
+
+
+def selection_h(goal: Goal, df: float) -> float:
+    confidence = 1 - (1 - goal.confidence) * (1 - SCREENING_SHARE)
+    # Whole degrees of freedom keep the number of integrals to solve small.
+    return dudewicz_dalal_h(goal.k, confidence, max(1, math.floor(df)))
 
 
 @dataclass(frozen=True)
@@ -34,10 +41,7 @@ class Look:
 
     def shortfall(self, goal: Goal) -> float:
         """The factor by which the kept data must grow for a standard error of Δ/h."""
-        confidence = 1 - (1 - goal.confidence) * (1 - SCREENING_SHARE)
-        # Whole degrees of freedom keep the number of integrals to solve small.
-        h = dudewicz_dalal_h(goal.k, confidence, max(1, math.floor(self.df)))
-        return min(h * (self.error / goal.indifference), 1e15) ** 2
+        return min(selection_h(goal, self.df) * (self.error / goal.indifference), 1e15) ** 2
 
     def beats(self, other: "Look", goal: Goal) -> bool:
         """Whether `other` is clearly worse, however often the two are compared.
@@ -82,7 +86,9 @@ def next_look(report: Report, growth: float | None, goal: Goal) -> int:
     elif report.remaining is not None:
         wanted = min(n + report.remaining, 4 * n)
     else:
-        wanted = n * _BLIND_GROWTH
+        # A run with few effective observations is far from trust, so looks can be sparse.
+        lacking = FEWEST_EFFECTIVE / (report.ess or FEWEST_EFFECTIVE)
+        wanted = n * min(max(lacking / 2, _BLIND_GROWTH), 3)
     length = max(math.ceil(max(wanted, n * _LEAST_GROWTH)), n + 16)
     limit = PATIENCE if growth is None and n < PATIENCE else length
     return min(length, goal.max_samples or limit)
@@ -90,4 +96,4 @@ def next_look(report: Report, growth: float | None, goal: Goal) -> int:
 
 def approach(shortfall: float) -> float:
     """A step towards a forecast that is too noisy to jump to, since overshooting is waste."""
-    return max(math.sqrt(shortfall), 0.6 * shortfall)
+    return max(min(shortfall, 1.25), 0.7 * shortfall)

@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 from uuid import uuid4
 
 from steadystream._errors import InputError
@@ -33,8 +33,8 @@ class Task(Generic[Result]):
 def as_executor(executor: Any) -> Executor | None:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    if executor is None or isinstance(executor, Executor):
-        return executor
+    if executor is None or hasattr(executor, "submit"):
+        return cast(Executor | None, executor)
     raise InputError(
         f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r:.60}"
     )

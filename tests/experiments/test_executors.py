@@ -1,0 +1,148 @@
+"""The same answers on threads, processes and a real Dask cluster."""
+
+import itertools
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from selection import dask_cluster, repeats
+from selection_models import blocks, failing, fatal, hanging_once, normals, numbers
+
+import steadystream as ss
+
+MODELS = normals(0, 0.01, -0.05, -1)
+SPAWN = multiprocessing.get_context("spawn")
+
+
+@pytest.fixture(scope="module")
+def client():
+    pytest.importorskip("distributed")
+    with dask_cluster(2) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with ProcessPoolExecutor(2, SPAWN) as pool:
+        yield pool
+
+
+@pytest.fixture(params=["threads", "pool", "client", "plain Dask executor"])
+def executor(request):
+    if request.param == "threads":
+        with ThreadPoolExecutor(3) as threads:
+            yield threads
+    elif request.param == "plain Dask executor":
+        yield request.getfixturevalue("client").get_executor()
+    else:
+        yield request.getfixturevalue(request.param)
+
+
+def test_a_selection_is_the_same_everywhere(executor):
+    afar = ss.select_best(MODELS, 0.01, seed=1, executor=executor)
+    assert replace(afar, repeated=0) == ss.select_best(MODELS, 0.01, seed=1)
+    assert 0 < afar.repeated < afar.n / 2
+
+
+@pytest.mark.parametrize("options", [{"method": "dudewicz-dalal"}, {"method": "gupta", "sigma": 1}])
+def test_published_procedures_are_the_same_everywhere(executor, options):
+    select = partial(ss.select_best, MODELS, 0.3, seed=1, **options)
+    assert select(executor=executor) == select()
+
+
+@pytest.mark.parametrize("options", [{"abs_precision": 0.01}, {"method": "fishman", "length": 400}])
+def test_replications_are_the_same_everywhere(executor, options):
+    run = partial(ss.replicate, blocks, 4, seed=1, **options)
+    assert replace(run(executor=executor), repeated=0) == run()
+
+
+def test_a_model_that_raises_is_named(executor):
+    with pytest.raises(ss.ModelError, match="'bad' raised Awkward: jam") as caught:
+        ss.select_best({"good": blocks, "bad": failing}, 0.5, executor=executor)
+    assert caught.value.name == "bad"
+    assert ss.select_best(normals(0, 1), 0.5, executor=executor).best == "b"
+
+
+def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
+    flag = tmp_path / "pid"
+    models = {**MODELS, "b": partial(hanging_once, mean=0.01, flag=str(flag))}
+    workers = set(client.run(os.getpid).values())
+    with ThreadPoolExecutor(1) as background:
+        plain = client.get_executor()
+        choice = background.submit(ss.select_best, models, 0.01, seed=1, executor=plain)
+        while not (flag.exists() or choice.done()):
+            time.sleep(0.01)
+        assert (victim := int(flag.read_text())) in workers
+        os.kill(victim, signal.SIGKILL)
+        assert replace(choice.result(), repeated=0) == ss.select_best(MODELS, 0.01, seed=1)
+
+
+def test_dask_does_not_merge_calls_that_look_alike(client):
+    def fresh(rng):
+        return np.random.default_rng().normal(size=100)
+
+    plain = client.get_executor()
+    means = {ss.replicate(fresh, 1, 100, seed=1, executor=plain).mean for _ in range(4)}
+    assert len(means) == 4
+
+
+def test_a_model_that_cannot_travel_is_named(pool, client):
+    lock = threading.Lock()
+    models = {"fine": blocks, "stuck": lambda rng: lock and blocks(rng)}
+    for executor in (pool, client):
+        with pytest.raises(ss.InputError, match="'stuck' cannot be sent to a worker"):
+            ss.select_best(models, 0.5, executor=executor)
+
+
+def test_a_dead_process_pool_is_reported():
+    with ProcessPoolExecutor(1, SPAWN) as pool, pytest.raises(ss.ModelError, match="worker died"):
+        ss.select_best([fatal, fatal], 0.5, executor=pool)
+
+
+def test_every_repeated_observation_is_counted():
+    counter, rounds = itertools.count(), []
+
+    def counted(rng, mean):
+        return (x for x, _ in zip(numbers(rng, mean), counter, strict=False))
+
+    with ThreadPoolExecutor(1) as threads:
+        models = normals(0, 0.02, -1, model=counted)
+        choice = ss.select_best(models, 0.012, seed=1, executor=threads, on_round=rounds.append)
+        assert choice.n + choice.repeated == next(counter)
+        assert choice.repeated == repeats(rounds)
+        counter = itertools.count()
+        result = ss.replicate(models["a"], 3, abs_precision=0.01, seed=1, executor=threads)
+        assert result.n + result.repeated == next(counter)
+
+
+def test_a_model_that_ignores_its_generator_is_noted():
+    outside = np.random.default_rng(1)
+    models = {"own": lambda rng: blocks(outside), "given": blocks}
+    with ThreadPoolExecutor(1) as threads:
+        (note,) = ss.select_best(models, 0.02, seed=1, executor=threads).notes
+    assert note.startswith("'own' gave other values")
+
+
+def test_workers_return_summaries():
+    sizes = []
+
+    class Weighing(ThreadPoolExecutor):
+        def submit(self, task):
+            future = super().submit(task)
+            sizes.append(len(pickle.dumps(future.result())))
+            return future
+
+    large = partial(blocks, size=50_000)
+    with Weighing(1) as executor:
+        for length in (60_000, 1_000_000):
+            ss.replicate(large, 2, length, executor=executor)
+        ss.select_best([large, large], 0.005, seed=1, executor=executor)
+    assert max(sizes) < 60_000
