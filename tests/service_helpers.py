@@ -1,9 +1,17 @@
 """What the tests of the service share."""
 
+import json
+
 import numpy as np
 from scipy.signal import lfilter
 
 from steadystream import Monitor
+from steadystream.adapters.zmq._checkpoints import Checkpoints
+from steadystream.adapters.zmq._contest import Contest
+from steadystream.adapters.zmq._limits import Limits
+from steadystream.adapters.zmq._protocol import encode
+from steadystream.adapters.zmq._runs import Runs
+from steadystream.adapters.zmq._service import Service
 
 
 def series(n, seed=0, mean=10.0):
@@ -42,3 +50,40 @@ class Listener:
 
     def refresh(self):
         pass
+
+
+class Rig:
+    """A service with no sockets. Its time moves only when the test says so."""
+
+    def __init__(self, state=None, once=False, defaults=None, goal=None, **limits):
+        self.audience = Listener()
+        settings = (defaults or {}, Limits(**limits), self.audience)
+        self.runs = Contest(*settings, **goal) if goal else Runs(*settings)
+        self.checkpoints = Checkpoints(state, self.runs) if state else None
+        self.service = Service(self.runs, state and self.checkpoints.save, once)
+
+    def crash(self):
+        self.checkpoints.close()
+
+    def deliver(self, peer, *frames):
+        """The replies to everyone, as (peer, frame)."""
+        if frames:
+            self.service.hub.receive(peer, list(frames))
+        self.service.settle()
+        replies, self.service.hub.outbox = self.service.hub.outbox, []
+        return replies
+
+    def say(self, peer, kind, values=(), **fields):
+        """The last reply of each type to `peer`."""
+        frame = encode(kind, np.asarray(values, "<f8").tobytes(), **fields)
+        replies = self.deliver(peer.encode(), frame)
+        headers = [json.loads(reply) for to, reply in replies if to == peer.encode()]
+        return {header["type"]: header for header in headers}
+
+    def hello(self, peer, run="r", **fields):
+        return self.say(peer, "hello", **{"publisher": peer, "run": run, "metrics": ["x"]} | fields)
+
+    def wait(self, seconds):
+        self.runs.now += seconds
+        self.service.sweep()
+        return self.deliver(None)

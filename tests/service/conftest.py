@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+import tempfile
 import time
 
 import pytest
@@ -21,12 +22,12 @@ def wait_until(condition, seconds=90):
 class Served:
     """`steadystream serve` in its own process. A socket flag given alone gets a free port."""
 
-    def __init__(self, folder, number, roles, flags, **popen):
+    def __init__(self, folder, number, roles, flags):
         self._out, self._err = folder / f"out{number}", folder / f"err{number}"
         sockets = [word for role, at in roles.items() for word in (f"--{role}", at or ANY_PORT)]
         command = [sys.executable, "-m", "steadystream", "serve", "--json", *sockets, *flags]
         with self._out.open("w") as out, self._err.open("w") as err:
-            self.process = subprocess.Popen(map(str, command), stdout=out, stderr=err, **popen)
+            self.process = subprocess.Popen(map(str, command), stdout=out, stderr=err)
         self._roles = roles
 
     def ready(self):
@@ -47,6 +48,9 @@ class Served:
     def lines(self):
         return [json.loads(line) for line in self._out.read_text().split("\n")[:-1]]
 
+    def prints(self, wanted):
+        return wait_until(lambda: next(filter(wanted, self.lines()), None))
+
     def kill(self):
         self.process.kill()
         self.process.wait()
@@ -56,13 +60,46 @@ class Served:
 def serve(tmp_path):
     servers = []
 
-    def start(*flags, popen=None, **roles):
-        servers.append(Served(tmp_path, len(servers), roles, flags, **(popen or {})))
+    def start(*flags, **roles):
+        servers.append(Served(tmp_path, len(servers), roles, flags))
         return servers[-1].ready()
 
     yield start
     for server in servers:
         server.kill()
+
+
+@pytest.fixture(scope="module")
+def common_server(tmp_path_factory):
+    """For tests that only need a server to be there; each uses its own run names."""
+    server = Served(tmp_path_factory.mktemp("server"), 0, {"bind": None}, [])
+    try:
+        yield server.ready()
+    finally:
+        server.kill()
+
+
+@pytest.fixture
+def spawn():
+    """Starts programs with their output piped, and kills any that outlive the test."""
+    programs = []
+
+    def start(*command):
+        pipes = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
+        programs.append(subprocess.Popen(map(str, command), text=True, **pipes))
+        return programs[-1]
+
+    yield start
+    for program in programs:
+        program.kill()
+        program.wait()
+
+
+@pytest.fixture
+def vacant():
+    """An address of our own, with no server yet. Unlike a port, nobody else can take it."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield f"ipc://{folder}/socket"
 
 
 @pytest.fixture
