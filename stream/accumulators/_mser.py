@@ -46,7 +46,8 @@ class MserCurve:
         return self.variances[:, :cuts] / self.remaining[:cuts]
 
     def minimum(self, deepest: float) -> Ints:
-        return self.statistic(deepest).argmin(axis=1)
+        cuts: Ints = self.statistic(deepest).argmin(axis=1)
+        return cuts
 
 
 def _suffix_sums(terms: Floats) -> Floats:

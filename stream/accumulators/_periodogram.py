@@ -26,7 +26,8 @@ class SequentialPeriodogram(Record):
         span = span_after(self, cut)
         if span is None:
             return None
-        return cosine_ordinates(span.bins) * (span.scale**2 * span.weight)[:, None]
+        unit: Floats = span.scale**2 * span.weight
+        return cosine_ordinates(span.bins) * unit[:, None]
 
 
 def cosine_ordinates(bins: Floats) -> Floats:

@@ -10,14 +10,21 @@ from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._batch_means import SLAB
 from steadystream.accumulators._span import Span
 from steadystream.engine._chain import Chain
-from steadystream.engine._cut import Cut, automatic_cut, cut_by_rule, without_common_drift
+from steadystream.engine._cut import (
+    FEWEST_FOR_INTERVAL,
+    Cut,
+    automatic_cut,
+    cut_by_rule,
+    without_common_drift,
+)
 from steadystream.engine._flatline import ROUNDING, flatline
 from steadystream.engine._pooling import Pool
 from steadystream.engine._rules import IntervalRule
 from steadystream.engine._settings import Settings
 from steadystream.engine._spectrum import flat_band, skewness
 
-FEWEST_FOR_INTERVAL = 8
+# A periodogram that is flat this far looks settled; it takes twice as far to be trusted.
+CALM_BAND = 32
 # Whatever follows a warm-up must last at least as long before it counts as the steady state.
 LARGEST_CUT = 0.5
 
@@ -95,8 +102,8 @@ def _assess_slab(
     spread = np.sqrt(pool.variance) * pool.scale
     spread[spread <= ROUNDING * np.abs(pool.mean)] = 0.0
     shares = np.array([cut.kept.start / cut.kept.edges[-1] for cut in cuts])
-    by_chain = np.zeros(shares.shape, dtype=np.int64)
-    by_chain[shares > LARGEST_CUT] = Trouble.RECENT_WARMUP
+    late = np.where(spectrum.band >= CALM_BAND, Trouble.RECENT_WARMUP, Trouble.DRIFT)
+    by_chain = (shares > LARGEST_CUT) * late
     by_chain[np.array([cut.endless for cut in cuts])] = Trouble.DRIFT
     by_chain[stuck | constant] = Trouble.STUCK
     trouble, culprit = by_chain.max(axis=0), by_chain.argmax(axis=0)

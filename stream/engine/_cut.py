@@ -14,6 +14,7 @@ from steadystream.engine._drift import Drift, find_drift
 from steadystream.engine._rules import WarmupRule
 
 DEEPEST = 0.75
+FEWEST_FOR_INTERVAL = 8
 _MARGIN = 1 + 1 / 16
 
 
@@ -32,7 +33,7 @@ class Cut:
         endless = moves & ~drift.sharp & (drift.fraction > room)
         fraction = np.where(endless, np.maximum(room, 0.0), drift.fraction)
         first = np.where(moves, span.cell_after(fraction), span.first)
-        return Cut(Span(span.cells, first), self.endless | endless)
+        return Cut(_leaving_enough(span.cells, first), self.endless | endless)
 
 
 def automatic_cut(
@@ -54,7 +55,7 @@ def automatic_cut(
         end = _visible_end(cells) * movable
     edges = cells.edges()
     first = cell_at(edges, np.maximum(np.floor(edges[end] * _MARGIN), earliest))
-    cut = Cut(Span(cells, np.maximum(first, end)), np.zeros(len(first), dtype=bool))
+    cut = Cut(_leaving_enough(cells, np.maximum(first, end)), np.zeros(len(first), dtype=bool))
     # A second round finds a slow decay that a fast one hid.
     for _ in range(2):
         span = cut.kept
@@ -99,6 +100,11 @@ def cut_by_rule(rule: WarmupRule, record: Record, metrics: slice, timed: bool) -
     return Cut(Span(cells, cell_at(edges, answers[:, 0] * float(unit))), answers[:, 1] == 0)
 
 
+def _leaving_enough(cells: Cells, first: Ints) -> Span:
+    last = cells.counts.searchsorted(cells.counts[-1] - FEWEST_FOR_INTERVAL, side="right") - 1
+    return Span(cells, np.minimum(first, max(0, int(last))))
+
+
 def _ask(rule: WarmupRule, series: Floats) -> tuple[int, bool]:
     try:
         cut, settled = rule.truncation(series.copy())
@@ -115,7 +121,8 @@ def _visible_end(cells: Cells) -> Ints:
     """
     curve = MserCurve.of(cells)
     statistic = curve.statistic(DEEPEST)
-    rows, best = np.arange(len(statistic)), statistic.argmin(axis=1)
+    rows = np.arange(len(statistic))
+    best: Ints = statistic.argmin(axis=1)
     reach = int(best.max())
     if reach == 0:
         return best

@@ -16,7 +16,7 @@ def flatline(cells: Cells) -> tuple[Bools, Bools]:
     if len(cells) > 1 and (np.abs(cells.means[:, -2:-1] - last) > noise).all():
         return np.zeros(len(last), dtype=bool), np.zeros(len(last), dtype=bool)
     moving = ((np.abs(cells.means - last) > noise) | (cells.sds > noise)) & (cells.weights > 0)
-    constant = ~moving.any(axis=1)
+    constant: Bools = np.logical_not(moving.any(axis=1))
     tail_cells = moving[:, ::-1].argmax(axis=1)
     tail_start = len(cells) - tail_cells
     tail = cells.counts[-1] - cells.counts[tail_start]

@@ -74,6 +74,8 @@ class Explainer:
                     f"the observations of {name} have an effective sample size of {int(ess):,}, "
                     f"and the target is {self.targets.ess[metric]:,.0f}"
                 )
+            case Wait.CONFIRMATION:
+                return f"the observations of {name} look settled, and must stay so for a while"
             case Wait.MIN_SAMPLES:
                 return (
                     f"{name} has {self.n:,} observations, and min_samples is "

@@ -38,6 +38,7 @@ class Referee:
         self.targets = settings.targets(names) if names else None
         self.watch = ShiftWatch(len(names), len(chains), detector)
         self.announced = np.full(len(names), np.nan)  # the cut in each metric's last Truncation
+        self.calm_since = np.full(len(names), np.inf)
         self.history: list[tuple[int, Floats, Floats]] = []
         self.result: Report | None = None
         first = min(max(settings.min_samples, 16), 1000) if settings.auto_stop else NEVER
@@ -48,23 +49,24 @@ class Referee:
         if n < self.next_check and np.isnan(moved).all():
             self._schedule(n, self.next_check)
             return []
-        standing = self._standing()
-        events = [] if standing is None else self._shifts(standing, moved, alarms)
         spent = n == self.settings.max_samples
+        standing = self._standing(last=spent)
+        events = [] if standing is None else self._shifts(standing, moved, alarms)
         if spent or (standing and standing.ready and not events):
             return events + self._stop(standing, f"the budget of {n:,} observations is spent")
         if standing is None:
             self._schedule(n, max(n * _LEAST_GROWTH, n + 16))
             return [Continue(n, Status.WARMING_UP, sentence(self._nothing_kept()), None)]
+        found, verdict = standing.found, standing.verdict
+        self.calm_since = verdict.calm_since
         if events:
             return [*events, self._continue(standing, "the level has moved")]
-        found, verdict = standing.found, standing.verdict
         noise = found.standard_error * np.sqrt(found.weight) * (1 + 2 * found.skew)
         self.watch.arm(verdict.steady, noise, found.cuts)
         return [*self._truncations(standing, final=False), self._continue(standing)]
 
     def finish(self) -> list[Event]:
-        return self._stop(self._standing(), "the data ended")
+        return self._stop(self._standing(last=True), "the data ended")
 
     def close(self, result: Report) -> None:
         self.result = result
@@ -75,7 +77,7 @@ class Referee:
         n, skipped = sum(c.n for c in self.chains), sum(c.skipped for c in self.chains)
         if result and result._summary and (result.n, result.skipped) == (n, skipped):
             return result
-        standing = self._standing()
+        standing = self._standing(last=result is not None or not self.settings.auto_stop)
         if result and (not result.converged or (standing and standing.ready)):
             return self._final_report(standing, "the run has ended")
         if standing is None:
@@ -83,12 +85,21 @@ class Referee:
         pending = ", so a stop can follow at the next check" * standing.ready
         return self._report(standing, standing.status, standing.clause + pending)
 
-    def _standing(self) -> Standing | None:
+    def _standing(self, last: bool) -> Standing | None:
+        """A `last` look is at a length that the rule did not pick, so it needs no confirming."""
         found = assess(self.chains, self.settings, self.watch.earliest)
         if found is None or self.targets is None:
             return None
-        steady = self.watch.armed
-        return Standing(found, self.names, self.chains, self.targets, self.settings, steady)
+        calm_since = np.zeros(len(self.names)) if last else self.calm_since
+        return Standing(
+            found,
+            self.names,
+            self.chains,
+            self.targets,
+            self.settings,
+            self.watch.armed,
+            calm_since,
+        )
 
     def _schedule(self, n: int, check: float) -> None:
         floor, budget = self.settings.min_samples, self.settings.max_samples or NEVER
@@ -99,8 +110,7 @@ class Referee:
 
     def _continue(self, standing: Standing, shift: str = "") -> Continue:
         n, verdict = standing.n, standing.verdict
-        # Halfway, on a log scale, to the length at which a stop is expected.
-        check = math.sqrt(n * float(verdict.horizon.max()))
+        check = float(verdict.next_check.max())
         self._schedule(n, min(max(check, n * _LEAST_GROWTH), n * _MOST_GROWTH))
         if len(self.history) == _HISTORY:
             del self.history[1::2]

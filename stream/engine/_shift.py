@@ -40,7 +40,7 @@ class ShiftWatch:
 
     @property
     def armed(self) -> Bools:
-        return ~np.isnan(self.noise)
+        return self.noise > 0
 
     def add_chain(self) -> None:
         self.cuts = np.pad(self.cuts, ((0, 0), (0, 1)), constant_values=np.nan)

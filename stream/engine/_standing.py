@@ -29,11 +29,12 @@ class Standing:
         targets: Targets,
         settings: Settings,
         was_steady: Bools,
+        calm_since: Floats,
     ) -> None:
         self.found, self.names, self.chains, self.settings = found, names, chains, settings
         self.n = sum(chain.n for chain in chains)
         self.timed = any(chain.last_time is not None for chain in chains)
-        self.verdict = verdict = judge(found, targets, settings, self.n)
+        self.verdict = verdict = judge(found, targets, settings, self.n, calm_since)
         self.explainer = Explainer(names, found, verdict, targets, settings, self.n)
         self.laggard = self._laggard()
         # A test that fails by chance does not unsettle a metric; trouble or a shift does.

@@ -55,6 +55,7 @@ def write_state(
         ]
         arrays = {f"watch.{name}": getattr(referee.watch, name) for name in _WATCH_FIELDS}
         arrays["announced"] = referee.announced
+        arrays["calm_since"] = referee.calm_since
         arrays["history"] = np.array([entry[1:] for entry in referee.history])
         for i, chain in enumerate(referee.chains):
             arrays |= {f"{i}.{name}": array for name, array in chain.record._state().items()}
@@ -83,6 +84,7 @@ def restore_state(saved: Saved, referee: Referee) -> None:
     header, arrays = saved.header, saved.arrays
     referee.next_check, referee.next_look = (int(count) for count in header["next"])
     referee.announced[:] = arrays["announced"]
+    referee.calm_since[:] = arrays["calm_since"]
     referee.history = [
         (int(n), means, widths)
         for n, (means, widths) in zip(header["checks"], arrays["history"], strict=True)

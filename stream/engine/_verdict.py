@@ -6,13 +6,17 @@ from enum import IntEnum
 import numpy as np
 
 from steadystream._types import Bools, Floats, Ints
-from steadystream.engine._assessment import LARGEST_CUT, Assessment, Trouble
+from steadystream.engine._assessment import CALM_BAND, LARGEST_CUT, Assessment, Trouble
 from steadystream.engine._settings import Settings, Targets
 
-FLAT_BAND = 64
+FLAT_BAND = 2 * CALM_BAND
 FEWEST_EFFECTIVE = 200
 LARGEST_SKEW = 0.3
 LARGEST_RHAT = 1.05
+# With a test at every check, a slow swing is bound to pass one by luck; seldom at twice the length.
+CONFIRMATION = 2
+# How much a run that has not settled grows between checks.
+_UNSETTLED_GROWTH = 7 / 6, 3 / 2
 
 
 class Wait(IntEnum):
@@ -27,8 +31,12 @@ class Wait(IntEnum):
     SKEWED = 6
     PRECISION = 7
     ESS_TARGET = 8
-    MIN_SAMPLES = 9
-    NOTHING = 10
+    CONFIRMATION = 9
+    MIN_SAMPLES = 10
+    NOTHING = 11
+
+
+_GATES = [Wait.RHAT, Wait.FEW_EFFECTIVE, Wait.SKEWED, Wait.CONFIRMATION]
 
 
 @dataclass(frozen=True)
@@ -43,10 +51,14 @@ class Verdict:
     flat: Bools
     ready: Bools
     needed: Floats  # the run length forecast; NaN where none can be given
-    horizon: Floats  # a run length before which no check is likely to succeed
+    next_check: Floats  # the run length at which another look would be useful
+    calm_since: Floats  # what was kept when it began to look settled; inf if it does not
 
 
-def judge(found: Assessment, targets: Targets, settings: Settings, n: int) -> Verdict:
+def judge(
+    found: Assessment, targets: Targets, settings: Settings, n: int, calm_since: Floats
+) -> Verdict:
+    """`calm_since` is that of the last check, or zero where this look is the only one."""
     from scipy.special import stdtrit
 
     alpha = (1 - settings.confidence) / (len(found.mean) if settings.simultaneous else 1)
@@ -68,10 +80,13 @@ def judge(found: Assessment, targets: Targets, settings: Settings, n: int) -> Ve
         growth[Wait.PRECISION] = (half_width / target) ** 2
         growth[Wait.ESS_TARGET] = targets.ess / found.ess
         growth[Wait.MIN_SAMPLES] = 1 + (settings.min_samples - n) / found.kept
+        calm = (found.trouble <= Trouble.RECENT_WARMUP) & (found.band >= CALM_BAND)
+        calm_since = np.where(calm, np.minimum(calm_since, found.kept), np.inf)
+        growth[Wait.CONFIRMATION] = calm * CONFIRMATION * calm_since / found.kept
         growth = np.fmax(growth, 0.0)
         sound = (found.trouble == Trouble.NONE) & np.isfinite(half_width)
         flat = sound & (found.band >= FLAT_BAND)
-        steady = flat & (growth[Wait.RHAT : Wait.PRECISION].max(axis=0) <= 1)
+        steady = flat & (growth[_GATES].max(axis=0) <= 1)
 
         wait = np.where(growth.max(axis=0) > 1, growth.argmax(axis=0), Wait.NOTHING)
         wait[near_zero] = Wait.NEAR_ZERO
@@ -81,13 +96,19 @@ def judge(found: Assessment, targets: Targets, settings: Settings, n: int) -> Ve
         idle = (found.trouble == Trouble.CONSTANT) & ~targets.named
         ready = (wait == Wait.NOTHING) | (idle & ~idle.all())
 
-        needed = n + found.kept * (growth.max(axis=0).clip(1.0, 1e30) - 1)
-        # Forecasts from a narrow band are too rough to skip far ahead on.
-        horizon = np.where(flat, needed, np.clip(needed / 4, 1.36 * n, 2.25 * n))
-        horizon[~sound] = 1.36 * n
+        lengths = n + found.kept * (growth.clip(1.0, 1e30) - 1)
+        needed = lengths.max(axis=0)
+        # Go halfway, on a log scale, to a forecast length, and straight to a known one.
+        next_check = np.maximum(np.sqrt(n * needed), lengths[Wait.MIN_SAMPLES])
+        confirming = growth[Wait.CONFIRMATION] > 1
+        next_check[confirming] = lengths[Wait.CONFIRMATION, confirming]
+        least, most = _UNSETTLED_GROWTH
+        next_check = np.where(flat, next_check, np.clip(next_check / 2, least * n, most * n))
+        next_check[~sound] = least * n
         needed[wait <= Wait.NEAR_ZERO] = np.nan
         recent = found.trouble == Trouble.RECENT_WARMUP
         needed[recent] = n * found.cut_share[recent] / LARGEST_CUT
-        horizon[recent] = np.minimum(needed[recent], 1.36 * n)
-        horizon[ready] = needed[ready] = n
-    return Verdict(half_width, t_df, target, wait, steady, flat, ready, needed, horizon)
+        next_check[ready] = needed[ready] = n
+    return Verdict(
+        half_width, t_df, target, wait, steady, flat, ready, needed, next_check, calm_since
+    )
