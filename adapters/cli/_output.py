@@ -1,70 +1,182 @@
-"""Everything that a command shows: events, notes and the final report."""
+"""Everything that a command shows: progress, notes, the live page and the final report."""
+
+from __future__ import annotations
 
 import functools
 import json
+import os
+import shutil
+import sys
+import textwrap
 from collections.abc import Callable
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import click
 
-from steadystream.engine._events import Continue, Event, Shift, Truncation
+from steadystream._errors import InputError
+from steadystream.engine._events import Event
 from steadystream.engine._monitor import Monitor
 from steadystream.engine._report import Report
-from steadystream.engine._wording import position, printable
+from steadystream.engine._wording import printable
+
+if TYPE_CHECKING:
+    from steadystream.adapters.display._live import Live
+    from steadystream.experiments._selection import Selection
 
 CONVERGED, NOT_CONVERGED = 0, 3
+# A server may see runs without end, and its memory must not grow with them.
+_MOST_RUNS_IN_HTML = 100
 
 
 class Output:
     """Results go to standard output; progress and notes go to standard error."""
 
-    def __init__(self, as_json: bool) -> None:
+    def __init__(
+        self, as_json: bool, html: Path | None = None, http: int | None = None, live: bool = False
+    ) -> None:
         self.as_json = as_json
+        self._html, self._http, self._wants_live = html, http, live
+        self._live: Live | None = None
+        self._reports: dict[str | None, Report] = {}
+        self._selection: Selection | None = None
 
     def __enter__(self) -> Self:
+        """Whatever would stop --html or --http is found now, and not after hours of running."""
+        try:
+            if self._html is not None:
+                _check_html(self._html)
+            if self._http is not None or (self._wants_live and not self.as_json):
+                self._go_live()
+        except ModuleNotFoundError as error:
+            raise InputError(str(error)) from None
         return self
 
     def __exit__(self, *exception: object) -> None:
-        pass
+        self._make_way()
+        try:
+            if self._html is not None and (self._reports or self._selection):
+                self._write_html(self._html)
+            elif self._html is not None and exception[0] is None:
+                self.note(f"There was no run to report, so {self._html} was not written.")
+        finally:
+            if self._live and self._live.page:
+                self._live.page.close()
 
     def watch(self, monitor: Monitor, run: str | None = None) -> None:
         """Show this monitor from now on. `run` names it where there can be several."""
         monitor.subscribe(lambda event: self._event(event, run))
+        if self._live:
+            self._live.board.watch(monitor, run)
 
     def forget(self, run: str | None) -> None:
         """Stop showing a run, and let go of its monitor."""
+        if self._live:
+            self._live.board.forget(run)
 
     def refresh(self) -> None:
         """Let live views catch up. Cheap: call it on every turn of a loop, idle ones too."""
+        if self._live:
+            self._live.refresh()
 
     def note(self, text: str) -> None:
+        self._make_way()
         click.echo(printable(text), err=True)
 
     def record(self, fields: dict[str, Any], text: str) -> None:
         """A result other than a report: `fields` with --json, else `text`."""
+        self._make_way()
         click.echo(json.dumps(fields) if self.as_json else text)
 
     def report(self, report: Report, run: str | None = None) -> int:
         """Print a run's final report, and return the exit status that goes with it."""
-        title = "" if run is None else f"{printable(run)}: "
-        self.record({"event": "report", **_named(run), **report.to_dict()}, f"{title}{report}")
+        if self._live and run in self._live.board.runs:
+            self._live.board.end(report, run)
+        if self._html is not None:
+            self._reports.pop(run, None)
+            self._reports[run] = report
+            if len(self._reports) > _MOST_RUNS_IN_HTML:
+                del self._reports[next(iter(self._reports))]
+        text = ("" if run is None else f"{printable(run)}: ") + _fitted(report)
+        self.record({"event": "report", **_named(run), **report.to_dict()}, text)
         return CONVERGED if report.converged else NOT_CONVERGED
 
+    def selection(self, selection: Selection, final: bool = False) -> int:
+        """Show where a selection stands and, if `final`, print it. Returns the exit status."""
+        self._selection = selection
+        if self._live:
+            self._live.board.selection = selection
+        if final:
+            self.record({"event": "selection", **selection.to_dict()}, _fitted(selection))
+        return CONVERGED if selection.done and selection.guaranteed else NOT_CONVERGED
+
+    def _go_live(self) -> None:
+        from steadystream.adapters.display._live import Live
+
+        self._live = Live(None if self.as_json else sys.stderr)
+        if self._http is not None:
+            from steadystream.adapters.display._server import PageServer
+
+            self._live.page = PageServer(self._live.board, self._http)
+            self.note(f"Live page: {self._live.page.address}")
+
+    def _make_way(self) -> None:
+        if self._live:
+            self._live.clear()
+
     def _event(self, event: Event, run: str | None) -> None:
-        prefix = f"{'' if run is None else run + ' '}[{event.n:,}]"
         if self.as_json:
             click.echo(json.dumps({**event.to_dict(), **_named(run)}))
-        elif isinstance(event, Continue):
-            self.note(f"{prefix} {event.reason}")
-        elif isinstance(event, Truncation):
-            cut = position(event.truncation)
-            self.note(f"{prefix} The warm-up of '{event.metric}' ends at {cut}.")
-        elif isinstance(event, Shift):
-            self.note(f"{prefix} The level of '{event.metric}' moved near {position(event.at)}.")
+        elif self._live:
+            self._live.event(event, run)
+
+    def _write_html(self, path: Path) -> None:
+        from steadystream.adapters.display._document import write_report
+
+        alternatives = self._selection.reports if self._selection else {}
+        write_report(alternatives | self._reports, self._selection, path)
+        self.note(f"Wrote {path}")
 
 
 def _named(run: str | None) -> dict[str, str]:
     return {} if run is None else {"run": run}
+
+
+def _fitted(result: Report | Selection) -> str:
+    """On a terminal, the reason is broken between words."""
+    if not sys.stdout.isatty():
+        return str(result)
+    reason = textwrap.fill(result.reason, shutil.get_terminal_size().columns)
+    return str(result).replace(result.reason, reason, 1)
+
+
+def _check_html(path: Path) -> None:
+    from steadystream.adapters.display._extra import require
+
+    require("--html", "plotly")
+    # `analyze --html a.csv b.csv`, with OUT forgotten, must not destroy a.csv.
+    if path.exists() and not (path.is_file() and path.suffix.lower() in (".html", ".htm")):
+        raise InputError(f"--html would replace {path}, which is not an .html file")
+    folder = path.resolve().parent
+    if str(path) == "-" or not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise InputError(f"--html needs a file in a folder that can be written to, not {path}")
+
+
+_JSON = click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON Lines; the report is last."
+)
+_HTML = click.option(
+    "--html",
+    type=click.Path(path_type=Path),
+    metavar="OUT",
+    help="At the end, write a self-contained report with pictures.",
+)
+_HTTP = click.option(
+    "--http",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    help="Serve a live page on 127.0.0.1; 0 picks a free port.",
+)
 
 
 def output_options(live: bool) -> Callable[[Callable[..., int]], Callable[..., None]]:
@@ -74,15 +186,14 @@ def output_options(live: bool) -> Callable[[Callable[..., int]], Callable[..., N
     """
 
     def decorate(command: Callable[..., int]) -> Callable[..., None]:
-        @click.option(
-            "--json", "as_json", is_flag=True, help="Print JSON Lines; the report is last."
-        )
         @functools.wraps(command)
-        def with_output(as_json: bool, **arguments: Any) -> None:
-            with Output(as_json) as output:
+        def with_output(
+            as_json: bool, html: Path | None, http: int | None = None, **arguments: Any
+        ) -> None:
+            with Output(as_json, html, http, live) as output:
                 status = command(output=output, **arguments)
             raise SystemExit(status)
 
-        return with_output
+        return _JSON(_HTML(_HTTP(with_output) if live else with_output))
 
     return decorate

@@ -1,0 +1,82 @@
+"""The figures that every view shows, worded once."""
+
+import math
+
+from steadystream.adapters.display._board import Shown
+from steadystream.engine._report import Estimate, Report
+from steadystream.engine._wording import figure, roughly
+from steadystream.experiments._selection import Alternative, Selection, quoted
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def status(report: Report) -> str:
+    return report.status.replace("_", " ")
+
+
+def plus_minus(estimate: Estimate) -> str:
+    width = estimate.half_width
+    return figure(estimate.mean, width) + (f" ± {figure(width, width)}" if width else "")
+
+
+def only_estimate(report: Report) -> Estimate:
+    return next(iter(report.metrics.values()), Estimate())
+
+
+def progress(estimate: Estimate, n: int) -> float | None:
+    """The share of the forecast run length that has been covered; None without a forecast."""
+    if estimate.ready:
+        return 1.0
+    return min(n / (n + estimate.remaining), 0.99) if estimate.remaining else None
+
+
+def duration(seconds: float) -> str:
+    for unit, size, most in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 48), ("d", 86400, 365)):
+        if seconds <= size * most:
+            return f"{max(1, round(seconds / size))} {unit}"
+    return "years"
+
+
+def time_left(run: Shown, remaining: int | None) -> str:
+    seconds = run.seconds_for(remaining)
+    return "" if seconds is None else duration(seconds)
+
+
+def facts(run: Shown) -> list[str]:
+    """How far a run has come, the most important first."""
+    report = run.report
+    chains = f" in {report.chains:,} chains" if report.chains > 1 else ""
+    found = [plural(run.n, "observation") + chains]
+    if left := time_left(run, report.remaining):
+        found.append(f"{'about ' * left[0].isdigit()}{left} left")
+    if run.rate is not None:
+        speed = roughly(run.rate) if run.rate >= 10 else f"{run.rate:.2g}"
+        found.append(f"{speed}/s" if run.rate else "nothing arriving")
+    if report.skipped:
+        found.append(f"{report.skipped:,} skipped")
+    return found
+
+
+def verdict(selection: Selection) -> str:
+    if selection.best is None:
+        return "no choice" if selection.done else "no leader yet"
+    return f"{'chose' if selection.done else 'leading:'} {quoted(selection.best)}"
+
+
+def standing(each: Alternative) -> str:
+    return each.state + ("" if each.beaten_by is None else f", behind {quoted(each.beaten_by)}")
+
+
+def on_one_scale(alternatives: tuple[Alternative, ...]) -> list[tuple[float, ...]]:
+    """Each one's low end, mean and high end, from 0 to 1; empty where there is no interval."""
+    estimates = [only_estimate(each.report) for each in alternatives]
+    intervals = [
+        tuple(x for x in (each.low, each.mean, each.high) if x is not None and each.half_width)
+        for each in estimates
+    ]
+    ends = [x for interval in intervals for x in interval]
+    low, span = min(ends, default=0.0), max(ends, default=0.0) - min(ends, default=0.0)
+    span = span if 0 < span < math.inf else math.inf
+    return [tuple((x - low) / span for x in interval) for interval in intervals]

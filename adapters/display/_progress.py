@@ -1,0 +1,64 @@
+"""The live view for Python programs."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TextIO
+
+from steadystream.adapters.display._live import Live
+from steadystream.engine._events import Event
+from steadystream.engine._monitor import Monitor
+
+
+@contextmanager
+def live_view(monitor: Monitor) -> Iterator[Callable[[], None]]:
+    """Show a monitor on standard error, as `progress=True` does.
+
+    Gives a function to call after each update, from the same thread. It nearly always returns at
+    once, and redraws only as often as is cheap.
+    """
+    live = Live(sys.stderr)
+    live.board.watch(monitor, None)
+
+    def tell(event: Event) -> None:
+        live.event(event, None)
+
+    monitor.subscribe(tell)
+    with ExitStack() as stack:
+        for name in ("stdout", "stderr"):
+            if live.redraws and (stream := getattr(sys, name)) and stream.isatty():
+                stack.enter_context(_making_way(name, live))
+        try:
+            yield live.refresh
+        finally:
+            monitor._subscribers.remove(tell)
+            live.clear()
+            # If a user's own rule has raised, it must not do so again over that error.
+            with suppress(Exception):
+                live.board.end(monitor.result or monitor.report(), None)
+            live.leave()
+
+
+class _Courteous:
+    """A stream that takes the view off the screen before it writes."""
+
+    def __init__(self, stream: TextIO, live: Live) -> None:
+        self._stream, self._live = stream, live
+
+    def write(self, text: str) -> int:
+        self._live.clear()
+        return self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def _making_way(name: str, live: Live) -> Iterator[None]:
+    stream = getattr(sys, name)
+    setattr(sys, name, wrapper := _Courteous(stream, live))
+    try:
+        yield
+    finally:
+        if getattr(sys, name) is wrapper:
+            setattr(sys, name, stream)
