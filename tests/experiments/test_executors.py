@@ -80,7 +80,8 @@ def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
         choice = background.submit(ss.select_best, models, 0.01, seed=1, executor=plain)
         while not (flag.exists() or choice.done()):
             time.sleep(0.01)
-        assert (victim := int(flag.read_text())) in workers
+        victim = int(flag.read_text())
+        assert victim in workers
         os.kill(victim, signal.SIGKILL)
         assert replace(choice.result(), repeated=0) == ss.select_best(MODELS, 0.01, seed=1)
 
