@@ -57,13 +57,14 @@ class JointStop(Generic[R]):
         """No more data will come, because of `ending`."""
         if self.result:
             return self.result
+        for monitor in self.monitors:
+            self.relay(monitor.finish())
         report = self._look()
-        if report.metrics and all(estimate.ready for estimate in report.metrics.values()):
-            for monitor in self.monitors:
-                self.relay(monitor.finish())
-            report = self._look()
         if not report.converged:
-            reason = sentence(f"{ending}, but {clause(report.reason)}")
+            waiting = clause(report.reason)
+            if report.status is Status.EXHAUSTED:  # the monitor knows only that its data ended
+                waiting = waiting.split(", but ", 1)[-1]
+            reason = sentence(f"{ending}, but {waiting}")
             report = replace(report, status=Status.EXHAUSTED, reason=reason)
         return self._close(report)
 

@@ -22,6 +22,7 @@ from steadystream.engine._monitor import Monitor
 from steadystream.engine._reasons import sentence
 from steadystream.engine._report import Estimate, Status
 from steadystream.engine._settings import TARGETS, Options, whole_number
+from steadystream.engine._table import slowest_first
 from steadystream.engine._wording import printable
 
 __all__ = ["run"]
@@ -39,6 +40,7 @@ def run(
     thin_by: int = 1,
     store: bool = True,
     tune: bool = False,
+    progress: bool | str = False,
     skip_initial_state_check: bool = False,
     **options: Unpack[Options],
 ) -> PosteriorReport:
@@ -46,7 +48,8 @@ def run(
 
     Without `initial_state` the stored chain is continued, and its steps count. With one, any
     stored steps are part of `discard`. `iterations` is the most to add; None sets no limit.
-    The other options are `Monitor`'s, and the default target is `min_ess=400`.
+    The next five keywords are emcee's, the rest are `Monitor`'s, and the default target is
+    `min_ess=400`.
 
     The ensemble is one chain, with one observation for each stored step. The report's `sd` and
     `ess` are those of the posterior and of all the walkers' draws.
@@ -62,7 +65,7 @@ def run(
         for coords in sampler.get_chain():
             ensemble.update(coords)
         stop.poll(ensemble.monitor.n)
-    how = {"thin_by": thin_by, "store": store, "tune": tune}
+    how = {"thin_by": thin_by, "store": store, "tune": tune, "progress": progress}
     how["skip_initial_state_check"] = skip_initial_state_check
     with closing(_sample(sampler, initial_state, steps, how)) as states:
         while not stop.result and (state := next(states, None)) is not None:
@@ -145,7 +148,8 @@ class _Ensemble:
         watched, status, reason = report.metrics, report.status, report.reason
         if not all(estimate.ready for estimate in watched.values()):
             aside = f"an observation is one step of all {self.walkers} walkers"
-            reason = sentence(f"{clause(reason)} ({aside})")
+            reason = sentence(f"{clause(watched[slowest_first(report)[0]].reason)} ({aside})")
+            status = status if status is Status.SAMPLING else Status.WARMING_UP
         metrics = {}
         for i, name in enumerate(self.names):
             estimate = self._of_posterior(watched[name], watched[_spread(name)])

@@ -1,6 +1,6 @@
 """How often the MCMC adapters' default 95% intervals hold the exact posterior means.
 
-    python benchmarks/samplers.py [--runs N] [SAMPLER...]
+    python benchmarks/samplers.py [--runs N] [--minutes M] [SAMPLER...]
 
 The posterior is normal-inverse-gamma: two means, one of them near zero, and a skewed variance.
 """
@@ -8,6 +8,8 @@ The posterior is normal-inverse-gamma: two means, one of them near zero, and a s
 import argparse
 import functools
 import logging
+import math
+import time
 
 import numpy as np
 
@@ -70,11 +72,14 @@ SAMPLERS = {
 }
 
 
-def row(label, sample, runs):
+def row(label, sample, runs, minutes):
     import arviz as az
 
     held, lengths, ratios = [], [], []
+    deadline = time.monotonic() + 60 * minutes
     for seed in range(runs):
+        if held and time.monotonic() > deadline:
+            break
         report, draws = sample(seed)
         lengths.append(report.n / report.chains)
         if report.converged:
@@ -86,7 +91,7 @@ def row(label, sample, runs):
     by_run = np.mean(held, axis=1)
     low, middle, high = np.percentile(ratios, [5, 50, 95])
     return (
-        f"| {label} | {len(held)} of {runs} "
+        f"| {label} | {len(held)} of {len(lengths)} "
         f"| {by_run.mean():.3f} ± {by_run.std() / len(held) ** 0.5:.3f} "
         f"| {np.median(lengths):,.0f} | {middle:.2f} ({low:.2f} to {high:.2f}) |"
     )
@@ -95,12 +100,13 @@ def row(label, sample, runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("samplers", nargs="*", help=f"any of {', '.join(SAMPLERS)}")
-    parser.add_argument("--runs", type=int, default=60)
+    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--minutes", type=float, default=math.inf, help="limit for each sampler")
     arguments = parser.parse_args()
     print("| Sampler | Converged | Coverage | Median draws a chain | ESS / ArviZ's (5% to 95%) |")
     print("|---|---|---|---|---|")
     for name in arguments.samplers or SAMPLERS:
-        print(row(*SAMPLERS[name], arguments.runs), flush=True)
+        print(row(*SAMPLERS[name], arguments.runs, arguments.minutes), flush=True)
 
 
 if __name__ == "__main__":

@@ -118,6 +118,15 @@ def test_an_endless_run_allocates_nothing_ahead_and_need_not_store():
     assert unstored.iteration == 0
 
 
+def test_a_run_saved_to_disk_resumes_in_a_new_sampler(tmp_path):
+    pytest.importorskip("h5py")
+    path = str(tmp_path / "chain.h5")
+    run(make(backend=emcee.backends.HDFBackend(path)), start(), max_samples=20)
+    resumed = make(backend=emcee.backends.HDFBackend(path))
+    assert run(resumed, iterations=10) == run(make(), start(), 30)
+    assert resumed.iteration == 30
+
+
 def test_targets_count_all_the_walkers_draws():
     report = run(make(), start(), min_ess=8000)
     assert report.converged

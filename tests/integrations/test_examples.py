@@ -1,5 +1,6 @@
-"""The libraries that need no adapter."""
+"""The libraries that need no adapter, and the guide's excerpts from the examples."""
 
+import re
 import runpy
 import subprocess
 import sys
@@ -37,3 +38,12 @@ def test_the_adapters_import_without_their_libraries():
         "assert not {'emcee', 'pymc', 'simpy'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_guides_excerpts_are_lines_of_examples_that_run():
+    known = {
+        line.strip() for path in EXAMPLES.glob("*.py") for line in path.read_text().splitlines()
+    }
+    guide = (EXAMPLES.parent / "docs" / "mcmc.md").read_text()
+    excerpts = "".join(re.findall(r"```py\n(.*?)```", guide, re.DOTALL))
+    assert excerpts and {line.strip() for line in excerpts.splitlines()} <= known
