@@ -19,7 +19,11 @@ Record = dict[str, float | None]  # None stands for text
 
 
 def is_record(line: str) -> bool:
-    return line.lstrip().startswith(("{", "[")) and bool(_record(line))
+    """Whether a line is a JSON record with numbers in it, or a damaged one."""
+    line = line.lstrip()
+    if line.startswith('{"') and not _is_json(line):
+        return True
+    return line.startswith(("{", "[")) and bool(_record(line))
 
 
 def _is_json(line: str) -> bool:

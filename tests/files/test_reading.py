@@ -240,6 +240,19 @@ def test_skipped_lines_are_counted_and_damaged_rows_named():
     assert "line 7 has 1 value where the table has 2" in notes
 
 
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ('{"a": 9,}\n{"a": 3}\n{"a": 1}\n{"a": 2}\n', "line 1 is not valid JSON"),
+        ('a,note,b\n9,"two\nlines",9\n3,x,1\n1,x,1\n2,x,1\n', "line 2 has 2 values"),
+    ],
+)
+def test_a_damaged_first_row_is_not_lost_in_silence(text, warning):
+    table, notes = load(text)
+    assert table["a"] == [3, 1, 2]
+    assert warning in notes
+
+
 def test_a_measured_time_or_iteration_count_is_a_metric():
     text = "run,time,iter\n" + "".join(f"{i},{i * 5 % 7},{i * 3 % 5}\n" for i in range(30))
     table, _ = load(text)
