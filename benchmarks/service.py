@@ -77,9 +77,13 @@ def our_rate(address, method, items):
     with Publisher(address, "rate", **NEVER) as out:
         out.send(10.0)
         out.flush()
-        send, start = getattr(out, method), time.perf_counter()
-        for item in items:
-            send(item)
+        start = time.perf_counter()
+        if method == "send":
+            for item in items:
+                out.send(item)
+        else:
+            for item in items:
+                out.send_many(item)
         out.flush()
         elapsed = time.perf_counter() - start
     assert out.result.n == out.n
@@ -108,11 +112,15 @@ def rates():
 
 
 def stop_delay(address, seed, block, work):
-    """Seconds from the call that carries the deciding observation until `stopped` is seen."""
+    """Milliseconds from the call that carries the deciding observation until `stopped` is seen.
+
+    Also the number of calls made after that one.
+    """
     options = {"abs_precision": {8192: 0.002, 1: 0.004 if not work else 0.02}[block]}
-    data = np.random.default_rng(seed).normal(10, 1, 8192 * 256)
+    data = np.random.default_rng(seed).normal(10, 1, 2**22 if block > 1 else 2**20)
     expected = ss.run([data], chunks=True, **options)
-    items = list(data.reshape(-1, block)) if block > 1 else data[: 2**20].tolist()
+    assert expected.converged and expected.n < len(data)
+    items = list(data.reshape(-1, block)) if block > 1 else data.tolist()
     deciding = (expected.n - 1) // block
     with Publisher(address, "latency", **options) as out:
         send, index = out.send_many if block > 1 else out.send, 0
@@ -125,12 +133,12 @@ def stop_delay(address, seed, block, work):
             index += 1
         delay = time.perf_counter() - start
     assert out.result == expected
-    return delay
+    return 1000 * delay, index - deciding - 1
 
 
 def latency(trials=20):
-    print("| Busy publisher | `--state` | Median delay of the stop, ms | Worst | Target |")
-    print("|---|---|---|---|---|")
+    print("| Busy publisher | `--state` | Median delay, ms | Worst | Target | Needless calls |")
+    print("|---|---|---|---|---|---|")
     cases = {
         "`send_many`, flat out": (8192, 0),
         "`send`, flat out": (1, 0),
@@ -139,8 +147,10 @@ def latency(trials=20):
     for durable in (False, True):
         with server(durable) as (address, _):
             for name, case in cases.items():
-                delays = [1000 * stop_delay(address, seed, *case) for seed in range(trials)]
-                cells = f"{statistics.median(delays):.0f} | {max(delays):.0f} | 50"
+                delays, extra = np.transpose([stop_delay(address, s, *case) for s in range(trials)])
+                cells = (
+                    f"{np.median(delays):.0f} | {delays.max():.0f} | 50 | {np.median(extra):.0f}"
+                )
                 print(f"| {name} | {'yes' if durable else 'no'} | {cells} |", flush=True)
 
 

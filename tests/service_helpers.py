@@ -31,7 +31,7 @@ class Listener:
     """An audience that keeps what it is shown."""
 
     def __init__(self):
-        self.notes, self.reports, self.records = [], [], []
+        self.notes, self.reports, self.choices = [], [], []
 
     def note(self, text):
         self.notes.append(text)
@@ -39,8 +39,8 @@ class Listener:
     def report(self, report, run=None):
         self.reports.append((run, report))
 
-    def record(self, fields, text):
-        self.records.append(fields)
+    def selection(self, selection, final=False):
+        self.choices += [selection] * final
 
     def watch(self, monitor, run=None):
         pass

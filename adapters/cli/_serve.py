@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from steadystream.adapters.cli._options import monitor_options
-from steadystream.adapters.cli._output import CONVERGED, NOT_CONVERGED, Output, output_options
+from steadystream.adapters.cli._output import NOT_CONVERGED, Output, output_options
 
 if TYPE_CHECKING:
     from steadystream.adapters.zmq._runs import Runs
@@ -110,9 +110,7 @@ def _conclude(service: "Service", output: Output) -> int:
     if runs.refused:
         output.note(f"Messages refused: {runs.refused:,}.")
     if selection := runs.selection:
-        if service.once or not selection.done:
-            output.record({"event": "selection", **selection.to_dict()}, str(selection))
-        return CONVERGED if selection.guaranteed else NOT_CONVERGED
+        return output.selection(selection, final=service.once or not selection.done)
     for run in runs:
         if not run.announced:
             output.report(run.monitor.report(), run.name)

@@ -99,3 +99,4 @@ class Contest(Runs):
 
     def _changed(self) -> None:
         self.selection = self.selector.result()
+        self.audience.selection(self.selection)

@@ -12,6 +12,8 @@ from steadystream.adapters.zmq._runs import Runs
 
 # Bytes that may be on their way to the server: from one publisher, and from all together.
 _LEAST_CREDIT, _MOST_CREDIT, _ALL_CREDIT = MIB // 32, 2 * MIB, 16 * MIB
+_LEAST_SHARE = 1024  # observations
+_PATIENT_AFTER = 1.5  # seconds for which a hello may go unanswered
 
 
 class Hub:
@@ -86,6 +88,9 @@ class Hub:
         else:
             # A message to each of its publishers shows whose connections have closed.
             self.tell(run, news=False)
+            if run.claimed and self.runs.now - run.claimed[0] > _PATIENT_AFTER:
+                why = f"the server is waiting to see if the earlier run {run.name!r} is still going"
+                self._send(peer, encode("wait", trouble=why))
 
     def _data(self, seat: Seat, seq: int, payload: memoryview) -> None:
         run, width = seat.run, len(seat.names) + seat.run.timed
@@ -158,6 +163,7 @@ class Hub:
             "received": seat.received,
             "safe": seat.safe if self._durable else seat.received,
             "credit": seat.received + self._window(seat),
+            "due": seat.received + self._until_check(run),
             "ended": seat.end_is_safe,
             "stopped": run.result is not None,
             "described": bool(seat.names),
@@ -165,6 +171,13 @@ class Hub:
         }
         for frame in (*notices, encode(kind, **state)):
             self._send(seat.peer, frame)
+
+    def _until_check(self, run: Run) -> int:
+        """Exact for one chain. With several it is each one's share, and worth naming if large."""
+        if run.result:
+            return 0
+        chains = run.monitor.chains
+        return max(self.runs.room(run) // chains, _LEAST_SHARE if chains > 1 else 1)
 
     def _window(self, seat: Seat) -> int:
         """It grows with the series, so that a sender overshoots its stop by a small share."""

@@ -4,13 +4,13 @@ import logging
 import math
 import os
 import threading
-from array import array
 from time import monotonic
 from typing import Any, Self
 
 import numpy as np
 
 from steadystream._errors import InputError
+from steadystream._types import Floats
 from steadystream.accumulators._base import LARGEST
 from steadystream.adapters.zmq import _lifetime
 from steadystream.adapters.zmq._addresses import DEFAULT_ADDRESS
@@ -24,11 +24,12 @@ from steadystream.engine._report import Report
 from steadystream.engine._settings import whole_number
 from steadystream.experiments._selection import Selection
 
-_NUMBER, _LOWEST = (float, int), -LARGEST
+_LOWEST = -LARGEST
 _LEAST_BATCH, _MOST_BATCH = 512, 65_536  # values
-# Seconds: the age at which a batch goes, the pause that marks a slow simulation, and the most
-# that a process on its way out waits for the server.
-_AGE, _SLOW, _HURRY = 0.02, 0.25, 5.0
+_AGE = 0.02  # seconds after which a batch goes, full or not
+_SLOW = 0.25  # a pause between observations that marks a slow simulation
+_ANSWER = 0.05  # how long to wait for the outcome of a check
+_HURRY = 5.0  # the most that a process on its way out waits for the server
 _log = logging.getLogger("steadystream")
 
 
@@ -68,15 +69,16 @@ class Publisher:
     ) -> None:
         hello, self._rows = introduction(run, chain, chains, options)
         self._buffer = whole_number("buffer", buffer, 1024)
-        if not (isinstance(timeout, _NUMBER) and timeout > 0):
+        if not (isinstance(timeout, float | int) and timeout > 0):
             raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
         self._timeout = timeout
         self._sender = Sender(hello, self._buffer // 4, monotonic())
         self._label = f"run {run!r}, chain {chain}"
         self._courier = Courier(self._sender, Link(address, key), self._label)
-        # `send` appends to the stage without the lock, and hands it over at `_batch` values.
-        self._stage, self._batch = array("d"), 0
-        self._takes_numbers = False
+        # The next batch: what is packed, then the values that `send` appends without the lock.
+        self._packed = bytearray()
+        self._values: list[float] = []
+        self._allow(0)
         self._last_batch = monotonic()
         self._unusable: str | None = None
         self._lock, self._closed = threading.RLock(), threading.Event()
@@ -112,22 +114,22 @@ class Publisher:
     def n(self) -> int:
         """The observations taken by `send` and `send_many`."""
         with self._lock:
-            return self._sender.added + len(self._stage) // (self._rows.width or 1)
+            staged = len(self._packed) // 8 + len(self._values)
+            return self._sender.added + staged // (self._rows.width or 1)
 
     def send(self, x: Any, time: float | None = None) -> None:
         """Add one observation, as for `Monitor.update`."""
-        stage = self._stage
-        if len(stage) >= self._batch:
-            self.send_many(as_block(x), None if time is None else [time])
-        elif (
-            self._takes_numbers
-            and isinstance(x, _NUMBER)
-            and _LOWEST < x < LARGEST
+        values = self._values
+        if (
+            type(x) is float
             and time is None
+            and len(values) < self._room_for_floats
+            and x < LARGEST
+            and x > _LOWEST
         ):
-            stage.append(x)
-        elif row := self._rows.one(x, time):
-            stage.frombytes(row)
+            values.append(x)
+        elif len(values) < self._room and (row := self._rows.one(x, time)):
+            values.extend(row)
         else:
             self.send_many(as_block(x), None if time is None else [time])
 
@@ -135,23 +137,25 @@ class Publisher:
         """Add a block, as for `Monitor.update_many`. The caller may reuse its arrays."""
         with self._lock:
             self._check_usable()
-            rows = self._rows.many(xs, times, self.n)
+            before, last_time = self.n, self._rows.last_time
+            rows = self._rows.many(xs, times, before)
             if rows is None:
                 return
-            if not self._sender.added and not self._stage:
+            if not self._sender.added:
                 self._sender.describe(self._rows.names, self._rows.timed)
-                self._takes_numbers = self._rows.width == 1
-            pause = monotonic() - self._last_batch
+            due, pause = self._sender.due, monotonic() - self._last_batch
             step = max(1, min(_MOST_BATCH, self._buffer // 32) // rows.shape[1])
-            for start in range(0, len(rows), step):
-                self._take(rows[start : start + step])
-            if pause > _SLOW and not self._courier.server_is_away:
-                # An answer now is cheap, and may save the caller another slow step.
-                self._hand_over()
-                sender, patience = self._sender, min(pause / 10, 1)
-                self._courier.wait(
-                    lambda: sender.result or sender.received == sender.added, patience
+            try:
+                for start in range(0, len(rows), step):
+                    self._take(rows[start : start + step])
+            except BaseException:  # the rest may be sent again, and its times must still do
+                taken = self.n - before
+                self._rows.last_time = (
+                    rows[taken - 1, 0] if taken and self._rows.timed else last_time
                 )
+                raise
+            if (pause > _SLOW or before < due <= self.n) and not self._courier.server_is_away:
+                self._await_answer(min(max(pause / 10, _ANSWER), 1))
 
     def flush(self) -> None:
         """Wait until everything sent is safe with the server, or the run has stopped."""
@@ -205,34 +209,60 @@ class Publisher:
         if self._sender.error:
             self._courier.wait(lambda: True, 0)
 
-    def _take(self, rows: np.ndarray) -> None:
-        sender, stage = self._sender, self._stage
+    def _take(self, rows: Floats) -> None:
+        sender = self._sender
 
         def fits() -> bool:
-            held = sender.held + 8 * len(stage)
+            held = sender.held + len(self._packed)
             return sender.result is not None or not held or held + rows.nbytes <= self._buffer
 
+        self._pack()
         if not fits():
             self._hand_over()
             sender.sync()
             full = f"the buffer of {self._buffer:,} bytes is still full"
             self._courier.insist(fits, self._timeout, full)
-        stage.frombytes(np.ascontiguousarray(rows).data.cast("B"))
-        if len(stage) >= self._batch:
+        self._packed += np.ascontiguousarray(rows, "<f8").data
+        self._allow(self._batch_size() - len(self._packed) // 8)
+        if not (self._room and sender.added):
             self._hand_over()
             # Keep pace with a server that is there, so as not to run far past the stop.
             self._courier.wait(lambda: not sender.lagging or self._courier.server_is_away, math.inf)
 
+    def _await_answer(self, patience: float) -> None:
+        """When a stop may follow, or steps are slow: it may save the caller needless ones."""
+        sender = self._sender
+        self._hand_over()
+        self._courier.wait(lambda: sender.result or sender.received == sender.added, patience)
+        self._allow(self._batch_size())
+
+    def _pack(self) -> None:
+        # The caller's thread may append meanwhile, so take a count and remove just that many.
+        if count := len(self._values):
+            self._packed += np.fromiter(self._values, "<f8", count).data
+            del self._values[:count]
+
     def _hand_over(self) -> None:
-        sender, stage = self._sender, self._stage
-        if count := len(stage):
-            sender.add(np.asarray(stage[:count], "<f8").tobytes())
-            del stage[:count]
+        self._pack()
+        if self._packed:
+            packed, self._packed = self._packed, bytearray()
+            self._sender.add(packed)
             self._last_batch = monotonic()
-        # Batches grow with the series, so that they add a small share to the overshoot.
-        batch = min(max(sender.added * self._rows.width // 16, _LEAST_BATCH), _MOST_BATCH)
-        room = (self._buffer - sender.held) // 8 - self._rows.width + 1
-        self._batch = max(0, min(batch, room)) if sender.added and not self._unusable else 0
+        self._allow(self._batch_size() if self._sender.added and not self._unusable else 0)
+
+    def _batch_size(self) -> int:
+        """In values. It grows with the series, so as to add a small share to the overshoot."""
+        sender, width = self._sender, self._rows.width
+        free = (self._buffer - sender.held) // 8 - width + 1
+        size = min(max(sender.added * width // 16, _LEAST_BATCH), _MOST_BATCH, free)
+        # The observation that brings the server's next check must not wait in a batch.
+        before_check = (sender.due - sender.added - 1) * width
+        return size if before_check < 0 or sender.result else min(size, before_check)
+
+    def _allow(self, values: int) -> None:
+        """Let `send` stage this many values before it takes the lock and looks around."""
+        self._room = max(values, 0)
+        self._room_for_floats = self._room if self._rows.width == 1 else 0
 
     def _keep_up(self) -> None:
         """In the background: send what has aged, hear the stop, and show signs of life."""
@@ -244,11 +274,14 @@ class Publisher:
             try:
                 if self._closed.is_set():
                     return
-                if self._stage and monotonic() - self._last_batch >= _AGE:
+                if monotonic() - self._last_batch >= _AGE:
                     self._hand_over()
                 courier.pump()
-                if sender.error or monotonic() - self._last_batch > _SLOW:
-                    self._batch = 0
+                idle = monotonic() - self._last_batch > _SLOW
+                if idle or sender.error or not sender.added:
+                    self._allow(0)
+                elif not self._unusable:
+                    self._allow(self._batch_size() - len(self._packed) // 8)
                 awaited = sender.received < sender.sent and not sender.result
                 pause = _AGE / 4 if awaited and not courier.server_is_away else _AGE
             finally:
@@ -287,6 +320,7 @@ class Publisher:
     def _disown(self) -> None:
         """In a forked child, where the socket would take messages and deliver none."""
         self._unusable = "belongs to the parent process; make a new one after the fork"
-        self._batch, self._sender.ending = 0, False
+        self._sender.ending = False
+        self._allow(0)
         self._lock, self._closed = threading.RLock(), threading.Event()
         self._closed.set()

@@ -1,7 +1,6 @@
 """A publisher's observations as checked rows of float64: the time if any, then the metrics."""
 
 import math
-import struct
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any
@@ -13,6 +12,8 @@ from steadystream._types import Floats
 from steadystream.accumulators._base import LARGEST
 from steadystream.engine._intake import read_block
 
+_NUMBER = (float, int, np.floating, np.integer, np.bool_)
+
 
 class Rows:
     """Refuses what a monitor would, so that the error is raised where the value was made."""
@@ -22,34 +23,36 @@ class Rows:
         self.timed = False
         self.width = 0  # until the first row
         self._selected, self._skip = metrics is not None, skip
-        self._last_time: float | None = None
+        self.last_time: float | None = None
         self._pick: Callable[[Any], Any] = tuple
 
-    def one(self, x: Any, time: Any) -> bytes | None:
+    def one(self, x: Any, time: Any) -> Sequence[float] | None:
         """A common form of observation, quickly; None for anything that needs `many`."""
         if not self.width or (time is not None) != self.timed:
             return None
         try:
+            if self.width == 1 and isinstance(x, _NUMBER):
+                return (number,) if -LARGEST < (number := float(x)) < LARGEST else None
             if type(x) is dict and (self._selected or len(x) == len(self.names)):
                 values = self._pick(x) if len(self.names) > 1 else (self._pick(x),)
             elif type(x) is np.ndarray and x.ndim == 1 and x.dtype.kind in "biuf":
                 values = x.tolist()
-            elif isinstance(x, float | int | np.floating | np.integer):
+            elif isinstance(x, _NUMBER):
                 values = (x,)
             elif type(x) in (list, tuple):
                 values = x
             else:
                 return None
             if self.timed:
-                if self._last_time is None or not time >= self._last_time:
+                if self.last_time is None or not time >= self.last_time:
                     return None
                 values = (time, *values)
-            if not math.hypot(*values) < LARGEST:
+            if len(values) != self.width or not math.hypot(*values) < LARGEST:
                 return None
-            row = struct.pack(f"={self.width}d", *values)
-        except (LookupError, OverflowError, TypeError, ValueError, struct.error):
+            row = list(map(float, values))  # copies, in case any is an array that gets reused
+        except (LookupError, OverflowError, TypeError, ValueError):
             return None
-        self._last_time = float(time) if self.timed else None
+        self.last_time = float(time) if self.timed else None
         return row
 
     def many(self, xs: Any, times: Any, index: int) -> Floats | None:
@@ -60,7 +63,7 @@ class Rows:
             names=self.names or None,
             selected=self._selected,
             index=index,
-            last_time=self._last_time,
+            last_time=self.last_time,
             skip=self._skip,
             where="",
         )
@@ -79,5 +82,5 @@ class Rows:
                 blanks[:, 0] = np.asarray(times, dtype=np.float64)[0]
             rows = np.concatenate([blanks, rows])
         if block.times is not None and len(block.times):
-            self._last_time = float(block.times[-1])
+            self.last_time = float(block.times[-1])
         return rows

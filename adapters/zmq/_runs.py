@@ -1,6 +1,5 @@
 """All of a server's runs, kept within its limits. No I/O."""
 
-import sys
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -12,6 +11,7 @@ from steadystream.engine._settings import TARGETS
 from steadystream.experiments._selection import Selection
 
 _COMPLAINTS_IN_A_BURST = 10
+_BEFORE_ANY_CHECK = 16
 
 
 class Audience(Protocol):
@@ -21,7 +21,7 @@ class Audience(Protocol):
     def forget(self, run: str | None) -> None: ...
     def refresh(self) -> None: ...
     def note(self, text: str) -> None: ...
-    def record(self, fields: dict[str, Any], text: str) -> None: ...
+    def selection(self, selection: Selection, final: bool = False) -> int: ...
     def report(self, report: Report, run: str | None = None) -> int: ...
 
 
@@ -109,8 +109,9 @@ class Runs:
             self._drop(other)
 
     def room(self, run: Run) -> int:
-        """How many observations a run may take before it is next reviewed."""
-        return sys.maxsize
+        """How many more observations bring a run's next check."""
+        referee = run.monitor._referee
+        return referee.next_look - run.monitor.n if referee else _BEFORE_ANY_CHECK
 
     def review(self, run: Run) -> None:
         """Called when a run has taken data."""

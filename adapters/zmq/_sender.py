@@ -12,6 +12,7 @@ from steadystream.experiments._selection import Selection
 # Seconds between signs of life, and between tries at something that awaits an answer.
 _HEARTBEAT, _RETRY = 1.0, 0.25
 _SMALL_BLOCK = 4096
+_Block = tuple[int, bytes | bytearray]  # the position of its first row, and the rows
 
 
 class ServiceError(ConnectionError):
@@ -31,9 +32,10 @@ class Sender:
     def __init__(self, hello: dict[str, Any], sync_after: int, now: float) -> None:
         self._hello, self._sync_after = hello, sync_after
         self._row = 0  # bytes
-        self._behind: deque[tuple[int, bytes]] = deque()  # blocks sent, each with its position
-        self._ahead: deque[tuple[int, bytes]] = deque()  # those not yet sent in full
+        self._behind: deque[_Block] = deque()  # sent, but not yet safe
+        self._ahead: deque[_Block] = deque()  # those not yet sent in full
         self.added = self.sent = self.received = self.safe = 0
+        self.due = 0  # the count at which the server expects its next check
         self._credit = self._synced = 0
         self._spoke = -math.inf
         self.heard = now
@@ -68,7 +70,7 @@ class Sender:
         self._row = 8 * (len(names) + timed)
         self._greet()
 
-    def add(self, rows: bytes) -> None:
+    def add(self, rows: bytes | bytearray) -> None:
         start, self.added = self.added, self.added + len(rows) // self._row
         if self.result:
             return
@@ -135,6 +137,8 @@ class Sender:
             self._acknowledge(header, kind)
         elif kind == "who" and self.welcome:
             self._greet()
+        elif kind == "wait" and not self.welcome:
+            self.trouble = field(header, "trouble", str)
         elif kind == "progress" and not self.result and field(header, "n", int) >= self._progress:
             self._progress = header["n"]
             self.cuts, self.reason = field(header, "cuts", dict), field(header, "reason", str)
@@ -155,6 +159,8 @@ class Sender:
             self.welcome |= kind == "welcome"
             return
         self.safe, self.trouble = max(self.safe, safe), header.get("trouble")
+        if received >= self.received:
+            self.due = field(header, "due", int, 0)
         # A run that this end has stopped is not over until its report is here.
         self.ended |= field(header, "ended", bool) and not field(header, "stopped", bool)
         # An answer to the hello before the metrics were named does not let data go.
@@ -178,7 +184,7 @@ class Sender:
         while self._ahead and self._end_of(self._ahead[0]) <= position:
             self._behind.append(self._ahead.popleft())
 
-    def _end_of(self, block: tuple[int, bytes]) -> int:
+    def _end_of(self, block: _Block) -> int:
         return block[0] + len(block[1]) // self._row
 
     def _greet(self) -> None:

@@ -78,7 +78,7 @@ class Service:
                 self._concluded = runs.now
             else:
                 with despite_output_errors:
-                    runs.audience.record(self._selection_event(), str(runs.selection))
+                    runs.audience.selection(runs.selection, final=True)
 
     def shut_down(self) -> bool:
         """Save everything; False if something could not be."""
@@ -133,12 +133,9 @@ class Service:
             self._broadcast(run.name, {"event": "stop", **run.result.to_dict()})
 
     def _broadcast_selection(self) -> None:
-        event = json.dumps(self._selection_event())
-        self.broadcasts.append([SELECTION_TOPIC.encode(), event.encode()])
-
-    def _selection_event(self) -> dict[str, Any]:
-        assert self.runs.selection
-        return {"event": "selection", **self.runs.selection.to_dict()}
+        if self.runs.selection:
+            event = json.dumps({"event": "selection", **self.runs.selection.to_dict()})
+            self.broadcasts.append([SELECTION_TOPIC.encode(), event.encode()])
 
     def _broadcast(self, name: str, event: dict[str, Any]) -> None:
         self.broadcasts.append([name.encode(), json.dumps({**event, "run": name}).encode()])

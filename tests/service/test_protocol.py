@@ -70,6 +70,15 @@ def test_a_sender_keeps_within_its_credit_and_holds_what_is_not_safe(tmp_path):
     assert sender.held == 8e5 - 8 * sender.sent
 
 
+def test_a_client_that_sends_up_to_due_makes_nothing_past_the_stop():
+    rig, data, sent = Rig(), series(60_000), 0
+    replies = {"ack": rig.hello("p", options={"abs_precision": 0.05})["welcome"]}
+    while "stop" not in replies:
+        due = replies["ack"]["due"]
+        replies, sent = rig.say("p", "data", data[sent:due], seq=sent), due
+    assert sent == in_process(data, abs_precision=0.05).n
+
+
 def test_chains_are_pooled_by_metric_name_and_all_are_stopped():
     rig, a, b = Rig(), series(3000, 1), series(3000, 2, mean=50)
     rig.hello("one", metrics=["a", "b"], chains=2, options={"warmup": 0, "min_ess": 1e9})
@@ -108,7 +117,8 @@ def test_a_second_publisher_of_a_live_chain_is_refused():
     rig = Rig()
     rig.hello("first")
     assert rig.hello("second") == {}
-    rig.wait(1.5)
+    rig.wait(2)
+    assert "still going" in rig.hello("second")["wait"]["trouble"]
     rig.say("first", "data", [1, 2], seq=0)
     assert rig.hello("second")["error"]["code"] == "taken"
     assert rig.say("first", "ping", sent=2)["ack"]["received"] == 2
@@ -156,7 +166,7 @@ def test_a_refused_hello_says_why_and_changes_nothing(fields, code, words):
     assert rig.say("s", "status")["status"]["runs"] == before
 
 
-def test_bad_data_is_refused_whole():
+def test_bad_data_is_refused_and_the_series_can_go_on():
     rig = Rig()
     rig.hello("p", metrics=["a", "b"])
     assert "index 1" in rig.say("p", "data", [1, 2, 3, np.nan], seq=0)["error"]["message"]

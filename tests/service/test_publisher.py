@@ -139,16 +139,19 @@ def test_bad_settings_fail_at_once(vacant, arguments, words):
 
 
 def test_a_full_buffer_waits_and_raises_and_the_run_can_still_go_on(serve, vacant):
-    data, out = series(3000), Publisher(vacant, buffer=8000, timeout=0.2, abs_precision=1e-9)
+    data, times = series(3000), np.arange(3000)
+    out = Publisher(vacant, buffer=16_000, timeout=0.2, abs_precision=1e-9)
     with pytest.raises(ServiceError, match=r"no server answers.*1,000 observations"):
-        for x in data:
-            out.send(x)
+        for x, time in zip(data, times, strict=True):
+            out.send(x, time)
     assert out.n == 1000
+    with pytest.raises(ServiceError, match="still full"):
+        out.send_many(data[1000:], times[1000:])
     serve(bind=vacant)
     out._timeout = 60
-    out.send_many(data[out.n :])
+    out.send_many(data[out.n :], times[out.n :])
     out.close()
-    assert out.result == in_process(data, abs_precision=1e-9)
+    assert out.result == in_process(data, times, abs_precision=1e-9)
 
 
 def test_closing_with_no_server_raises_but_hides_no_other_error(vacant, caplog):

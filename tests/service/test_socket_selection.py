@@ -38,7 +38,7 @@ def test_each_is_stopped_in_its_own_time_and_the_winner_is_announced(tmp_path):
     choice = Selection.from_dict(rig.hello("c", "c")["selection"]["selection"])
     assert (choice.best, choice.guaranteed) == ("b", True)
     assert stops["c"].n < min(stops["a"].n, stops["b"].n)
-    assert [fields["best"] for fields in rig.audience.records] == ["b"]
+    assert rig.audience.choices == [choice]
     topic, event = rig.service.broadcasts[-1]
     assert (topic, json.loads(event)["best"]) == (b"selection", "b")
     rerun = rig.hello("a program run again", "a")
