@@ -207,7 +207,11 @@ TEST_BED = [
     STEP,
     Process("Bernoulli(0.005)", _rare, 0.005, 0.004975, 50_000),
     Process(
-        "exp(1.2·AR(0.8))", combined(lambda x: np.exp(1.2 * x), ar(0.8)), math.exp(0.72), 83.49, 20_000
+        "exp(1.2·AR(0.8))",
+        combined(lambda x: np.exp(1.2 * x), ar(0.8)),
+        math.exp(0.72),
+        83.49,
+        20_000,
     ),
     Process("±1 flipping at 0.01, + 0.5·e", telegraph, 0, 99.25, 24_000),
 ]
@@ -261,7 +265,9 @@ NEVER_STEADY = [
     Process("ln t + 0.3·e", plus(combined(lambda e: 0.3 * e, noise), np.log)),
     Process("100 + 0.001·t + e", plus(noise, lambda t: 100 + 0.001 * t)),
     Process("100 + 0.1·√t + e", plus(noise, lambda t: 100 + 0.1 * np.sqrt(t))),
-    Process("e + 0.2·(1000 + a random walk)", combined(lambda e, x: e + 0.2 * x, noise, random_walk)),
+    Process(
+        "e + 0.2·(1000 + a random walk)", combined(lambda e, x: e + 0.2 * x, noise, random_walk)
+    ),
 ]
 
 SHARP_WARMUP = Process(

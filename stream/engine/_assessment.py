@@ -8,7 +8,7 @@ import numpy as np
 from steadystream._errors import InputError
 from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._batch_means import SLAB
-from steadystream.accumulators._span import Span
+from steadystream.accumulators._span import BINS, Span
 from steadystream.engine._chain import Chain
 from steadystream.engine._cut import (
     FEWEST_FOR_INTERVAL,
@@ -50,6 +50,7 @@ class Assessment:
     df: Floats  # of the variance estimate
     ess: Floats
     skew: Floats  # of the mean's sampling distribution
+    bin_skew: Floats
     band: Ints
     periodogram: Floats
     rhat: Floats
@@ -114,6 +115,7 @@ def _assess_slab(
 
     variance[(pool.count < FEWEST_FOR_INTERVAL) | (spread == 0)] = np.nan
     error = np.sqrt(variance) * pool.scale
+    fine_skew = skewness(bins, floor)
     positions = np.full((len(error), len(chains)), np.nan)
     positions[:, present] = np.array(
         [chains[i].origin + cut.kept.start for i, cut in zip(present, cuts, strict=True)]
@@ -124,7 +126,9 @@ def _assess_slab(
         standard_error=error,
         df=df,
         ess=pool.variance / variance,
-        skew=np.abs(skewness(bins, pool.count, floor)),
+        # Narrow bins understate the skewness of correlated output, and wide ones are noisy.
+        skew=(fine_skew + skewness(bins.reshape(len(bins), -1, 4).mean(axis=2), floor)) / 2,
+        bin_skew=fine_skew * BINS**0.5,
         band=spectrum.band,
         periodogram=spectrum.ordinates / variance[:, None],
         rhat=np.where(np.isnan(error), np.nan, pool.split_rhat()),

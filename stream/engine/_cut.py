@@ -16,6 +16,7 @@ from steadystream.engine._rules import WarmupRule
 DEEPEST = 0.75
 FEWEST_FOR_INTERVAL = 8
 _MARGIN = 1 + 1 / 16
+_CHEAP = 1 / 16  # of the run
 
 
 @dataclass(frozen=True)
@@ -47,15 +48,16 @@ def automatic_cut(
     chains: int,
 ) -> Cut:
     """Cut what stands out from the noise, then what is faint but would bias the mean."""
-    end = _visible_end(cells) * movable
+    end, tapers = _visible_end(cells, movable)
     if record.ring is not None and (cells.weights[end] * (end > 0)).max() > 1:
         near = min(len(cells), int(end.max()) + 1)
         raw = Cells.of(record.ring.values[metrics, : cells.counts[near]])
         cells = raw.followed_by(cells.between(near, len(cells)))
-        end = _visible_end(cells) * movable
+        end, tapers = _visible_end(cells, movable)
     edges = cells.edges()
-    first = cell_at(edges, np.maximum(np.floor(edges[end] * _MARGIN), earliest))
-    cut = Cut(_leaving_enough(cells, np.maximum(first, end)), np.zeros(len(first), dtype=bool))
+    start = np.maximum(np.floor(edges[end] * _MARGIN), earliest)
+    first = np.maximum(cell_at(edges, start), end)
+    cut = Cut(_leaving_enough(cells, first), np.zeros(len(first), dtype=bool))
     # A second round finds a slow decay that a fast one hid.
     for _ in range(2):
         span = cut.kept
@@ -63,7 +65,12 @@ def automatic_cut(
         before, cut = cut, cut.deepened(drift, movable & ~cut.endless)
         if cut is before:
             break
-    return cut
+        tapers = np.where(drift.fraction > 0, ~drift.sharp, tapers)
+    # What tapers off may have a longer tail than an exponential, so double a cut that is cheap.
+    insured = np.minimum(2 * cut.kept.start * tapers, _CHEAP * edges[-1])
+    if (insured <= cut.kept.start).all():
+        return cut
+    return Cut(Span(cells, np.maximum(cell_at(edges, insured), cut.kept.first)), cut.endless)
 
 
 def without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
@@ -113,19 +120,20 @@ def _ask(rule: WarmupRule, series: Floats) -> tuple[int, bool]:
     return max(0, int(cut)), bool(settled)
 
 
-def _visible_end(cells: Cells) -> Ints:
-    """MSER, with each cell's say capped so that it cannot cut a queue's busy spells.
+def _visible_end(cells: Cells, movable: Bools) -> tuple[Ints, Bools]:
+    """The first cell to keep, and whether the warm-up tapers off rather than ends in a step.
 
+    This is MSER, with each cell's say capped so that it cannot cut a queue's busy spells.
     MSER deletes a stretch whose mean square is over twice the steady variance. One early burst can
     pay for deleting all the sound data before it, which biases the mean and the variance low.
     """
     curve = MserCurve.of(cells)
     statistic = curve.statistic(DEEPEST)
     rows = np.arange(len(statistic))
-    best: Ints = statistic.argmin(axis=1)
+    best: Ints = statistic.argmin(axis=1) * movable
     reach = int(best.max())
     if reach == 0:
-        return best
+        return best, best > 0
     mean, variance = curve.means[rows, best, None], curve.variances[rows, best, None]
     squares = (curve.offsets[:, :reach] - mean) ** 2 + curve.spreads[:, :reach]
     gains = (np.minimum(squares, 4 * variance) - 2 * variance) * cells.weights[:reach]
@@ -134,4 +142,11 @@ def _visible_end(cells: Cells) -> Ints:
     capped = totals.argmax(axis=1)
     # No steady burst holds nine tenths of the variance, unless it is all there is.
     gross = (statistic[rows, capped] > 10 * statistic[rows, best]) & (variance[:, 0] > 0)
-    return np.where(gross, best, capped)
+    end = np.where(gross, best, capped)
+
+    edges = cells.edges()
+    marks = cell_at(edges, edges[end][:, None] * [0.25, 0.5, 1.0])
+    bias = (curve.means[rows[:, None], marks] - mean) * curve.remaining[marks]
+    after_quarter, after_half = np.abs(bias[:, :2] - bias[:, 2:]).T
+    # A step has 2/3 as much bias in its last half as in its last three quarters; a ramp, 4/9.
+    return end, after_half < 5 / 9 * after_quarter

@@ -10,7 +10,7 @@ import numpy as np
 
 from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._span import BINS
-from steadystream.engine._spectrum import flat_band
+from steadystream.engine._spectrum import flat_band, skewness
 
 _FALSE_ALARM = 0.001
 # The bias that may remain, in standard errors.
@@ -57,7 +57,6 @@ def find_drift(
         _DECAYS[decay] * decay_fit[:, None],
     )
     noise = flat_band(residuals, count, multiplicity)
-    squares = residuals * residuals
     # An antithetic series has no slow noise, yet one odd observation can still tilt a bin.
     granularity = variance * np.minimum(1.0, BINS / count) ** 2
     sigma = np.sqrt(np.maximum(noise.variance * BINS, granularity))
@@ -66,7 +65,7 @@ def find_drift(
 
     # Skewed output has long tails, the more so over few bins (Cornish and Fisher).
     critical = -stdtrit(noise.df, _FALSE_ALARM / 2 / multiplicity)
-    skew = np.abs(np.vecdot(squares, residuals)) * BINS**0.5 / (squares.sum(axis=1) + 1e-200) ** 1.5
+    skew = skewness(residuals, granularity / BINS) * BINS**0.5
     width = np.where(sharp, np.minimum(step_end, BINS - step_end), 2 * _TIME_CONSTANTS[decay])
     critical = critical + skew / np.sqrt(width) * (critical**2 - 1) / 6
     # Any of 255 places can host a step, so it has more chances than a decay to fit by luck.

@@ -45,7 +45,7 @@ class Explainer:
             case Wait.NOT_FLAT if found.kept[metric] < FEWEST_EFFECTIVE:
                 return f"{name} has too few observations to tell whether it has settled"
             case Wait.NOT_FLAT:
-                return f"{name} is still drifting or mixing slowly, so it needs a longer run"
+                return f"{name} is mixing slowly or still drifting, so it needs a longer run"
             case Wait.NEAR_ZERO:
                 return (
                     f"the mean of {name} is near zero, where a relative target cannot be met; "
@@ -60,7 +60,7 @@ class Explainer:
             case Wait.FEW_EFFECTIVE:
                 return (
                     f"the observations of {name} are worth {int(ess):,} independent ones, and a "
-                    f"trusted interval takes {FEWEST_EFFECTIVE}"
+                    f"trusted interval takes {math.ceil(self.verdict.fewest_effective[metric]):,}"
                 )
             case Wait.SKEWED:
                 return f"the mean of {name} still rests on a few extreme observations"

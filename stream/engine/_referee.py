@@ -16,7 +16,7 @@ from steadystream.engine._shift import DriftDetector, ShiftWatch
 from steadystream.engine._standing import Standing
 
 NEVER = 2**62
-_LEAST_GROWTH, _WATCH_GROWTH, _MOST_GROWTH = 13 / 12, 5 / 4, 4
+_LEAST_GROWTH, _WATCH_GROWTH, _MOST_GROWTH = 17 / 16, 5 / 4, 4
 _HISTORY = 64
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from steadystream._types import Floats, Ints
 from steadystream.accumulators._periodogram import cosine_ordinates
-from steadystream.accumulators._span import BINS
 
 _BANDS = np.array([4, 8, 16, 32, 64, 128])
 # Every pair (low, band): the lowest `low` ordinates are tested against the rest of the band.
@@ -43,12 +42,15 @@ def flat_band(bins: Floats, count: Ints, multiplicity: int) -> FlatBand:
     return FlatBand(ordinates, band, df.astype(float), totals[np.arange(len(df)), df - 1] / df)
 
 
-def skewness(bins: Floats, count: Ints, floor: Floats) -> Floats:
-    """The skewness that the bins imply for their mean, whose variance is at least `floor`."""
-    coarse = bins.reshape(len(bins), -1, 4).sum(axis=2)
-    squares = coarse * coarse
-    skew: Floats = np.vecdot(squares, coarse) / (squares.sum(axis=1) + floor * BINS**2) ** 1.5
-    return skew * np.sqrt(np.maximum(1.0, BINS / 4 / count))
+def skewness(bins: Floats, floor: Floats) -> Floats:
+    """The skewness of the mean of centred bins, taken as independent.
+
+    The variance of that mean is at least `floor`. One bin's skewness is √bins times as great.
+    """
+    squares = bins * bins
+    spread = squares.sum(axis=1) + floor * bins.shape[1] ** 2 + 1e-200
+    skew: Floats = np.abs(np.vecdot(squares, bins)) / spread**1.5
+    return skew
 
 
 @lru_cache

@@ -13,8 +13,9 @@ FLAT_BAND = 2 * CALM_BAND
 FEWEST_EFFECTIVE = 200
 LARGEST_SKEW = 0.3
 LARGEST_RHAT = 1.05
-# With a test at every check, a slow swing is bound to pass one by luck; seldom at twice the length.
-CONFIRMATION = 2
+# A slow swing is bound to pass some check by luck, so calm must last while the data grows by this.
+CONFIRMATION = 2.5
+_DENT = 4 / 3
 # How much a run that has not settled grows between checks.
 _UNSETTLED_GROWTH = 7 / 6, 3 / 2
 
@@ -46,6 +47,7 @@ class Verdict:
     half_width: Floats
     t_df: Floats
     target: Floats
+    fewest_effective: Floats
     wait: Ints
     steady: Bools  # every gate holds but for `min_samples`
     flat: Bools
@@ -66,23 +68,30 @@ def judge(
         # A run tends to stop when its variance estimate is luckily low; fewer df pay for that.
         t_df = np.minimum(found.df, np.maximum(4.0, found.df / 3))
         quantile = -stdtrit(t_df, alpha / 2)
-        half_width = quantile * found.standard_error * (1 + 2 * found.skew**2)
+        # Skewed output looks tamest when it has missed its large excursions, which is just when
+        # the mean is off. So allow for some skew that falls with the sample size alone.
+        lopsided = np.minimum(found.bin_skew, 2.0)
+        widening = 1 + 4 * found.skew**2 + lopsided / np.sqrt(found.ess)
+        half_width = quantile * found.standard_error * widening
         size = np.abs(found.mean)
         target = np.fmax(targets.absolute, targets.relative * size)
         near_zero = (size < 2 * half_width) & np.isnan(targets.absolute) & (half_width > target)
 
         # Each requirement, as the factor by which the kept data must grow to meet it.
+        fewest_effective = FEWEST_EFFECTIVE * (1 + lopsided**2)
         growth = np.zeros((len(Wait), len(size)))
         if found.cuts.shape[1] > 1:
             growth[Wait.RHAT] = (found.rhat**2 - 1) / (LARGEST_RHAT**2 - 1)
-        growth[Wait.FEW_EFFECTIVE] = FEWEST_EFFECTIVE / found.ess
+        growth[Wait.FEW_EFFECTIVE] = fewest_effective / found.ess
         growth[Wait.SKEWED] = (found.skew / LARGEST_SKEW) ** 2
         growth[Wait.PRECISION] = (half_width / target) ** 2
         growth[Wait.ESS_TARGET] = targets.ess / found.ess
         growth[Wait.MIN_SAMPLES] = 1 + (settings.min_samples - n) / found.kept
         calm = (found.trouble <= Trouble.RECENT_WARMUP) & (found.band >= CALM_BAND)
-        calm_since = np.where(calm, np.minimum(calm_since, found.kept), np.inf)
-        growth[Wait.CONFIRMATION] = calm * CONFIRMATION * calm_since / found.kept
+        # A failed check ends a short calm spell, but only dents a long one: some fail by chance.
+        dented = np.where(_DENT * calm_since < found.kept, _DENT * calm_since, np.inf)
+        calm_since = np.where(calm, np.minimum(calm_since, found.kept), dented)
+        growth[Wait.CONFIRMATION] = CONFIRMATION * np.minimum(calm_since / found.kept, 1.0)
         growth = np.fmax(growth, 0.0)
         sound = (found.trouble == Trouble.NONE) & np.isfinite(half_width)
         flat = sound & (found.band >= FLAT_BAND)
@@ -110,5 +119,15 @@ def judge(
         needed[recent] = n * found.cut_share[recent] / LARGEST_CUT
         next_check[ready] = needed[ready] = n
     return Verdict(
-        half_width, t_df, target, wait, steady, flat, ready, needed, next_check, calm_since
+        half_width,
+        t_df,
+        target,
+        fewest_effective,
+        wait,
+        steady,
+        flat,
+        ready,
+        needed,
+        next_check,
+        calm_since,
     )

@@ -1,0 +1,67 @@
+"""Other stopping rules, run on the same streams as steadystream."""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from steadystream import methods
+
+
+class Outcome(NamedTuple):
+    converged: bool
+    n: int
+    mean: float = np.nan
+    half_width: float = np.nan
+    shifted: bool = False
+
+
+class _Stream:
+    def __init__(self, blocks):
+        self.blocks, self.values, self.n = blocks, np.empty(0), 0
+
+    def more(self, count):
+        self.n += count
+        while len(self.values) < self.n:
+            self.values = np.concatenate([self.values, next(self.blocks)])
+        return self.values[self.n - count : self.n]
+
+
+def textbook(blocks, budget, absolute=None, relative=None, confidence=0.95):
+    """MSER-5, then 30 batch means; checked from 1,000 on, each time the run has grown by 1/12."""
+    stream = _Stream(blocks)
+    while stream.n < budget:
+        stream.more(min(stream.n // 12 or 1000, budget - stream.n))
+        x = stream.values[: stream.n]
+        kept = x[methods.mser(x, batch=5).truncation :]
+        means = kept[len(kept) % 30 :].reshape(30, -1).mean(axis=1)
+        half_width = stdtrit(29, (1 + confidence) / 2) * means.std(ddof=1) / 30**0.5
+        if 0 < half_width <= (absolute or relative * abs(kept.mean())):
+            return Outcome(True, stream.n, kept.mean(), half_width)
+    return Outcome(False, stream.n)
+
+
+def kim(blocks, budget, absolute=None, relative=None, confidence=0.95):
+    """kim-convergence, with its default interval and its fast solver."""
+    import kim_convergence
+
+    stream = _Stream(blocks)
+    try:
+        text = kim_convergence.run_length_control(
+            get_trajectory=lambda nstep: stream.more(nstep),
+            initial_run_length=max(1000, budget // 200),
+            maximum_run_length=budget,
+            relative_accuracy=relative,
+            absolute_accuracy=absolute,
+            confidence_coefficient=confidence,
+            equilibration_solver="unimodal",
+            fp="return",
+            fp_format="json",
+        )
+    except kim_convergence.CRError:
+        return Outcome(False, stream.n)
+    result = json.loads(text)
+    if not result["converged"]:
+        return Outcome(False, stream.n)
+    return Outcome(True, stream.n, result["mean"], result["upper_confidence_limit"])
