@@ -10,7 +10,7 @@ import sys
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TextIO
 
 import click
 
@@ -81,7 +81,7 @@ class Output:
 
     def note(self, text: str) -> None:
         self._make_way()
-        click.echo(printable(text), err=True)
+        click.echo(_wrapped(printable(text), sys.stderr), err=True)
 
     def record(self, fields: dict[str, Any], text: str) -> None:
         """A result other than a report: `fields` with --json, else `text`."""
@@ -143,11 +143,15 @@ def _named(run: str | None) -> dict[str, str]:
 
 
 def _fitted(result: Report | Selection) -> str:
-    """On a terminal, the reason is broken between words."""
-    if not sys.stdout.isatty():
-        return str(result)
-    reason = textwrap.fill(result.reason, shutil.get_terminal_size().columns)
-    return str(result).replace(result.reason, reason, 1)
+    return str(result).replace(result.reason, _wrapped(result.reason, sys.stdout), 1)
+
+
+def _wrapped(sentence: str, stream: TextIO) -> str:
+    """On a terminal, broken between words; addresses and paths stay whole."""
+    if not stream.isatty():
+        return sentence
+    width = shutil.get_terminal_size().columns
+    return textwrap.fill(sentence, width, break_long_words=False, break_on_hyphens=False)
 
 
 def _check_html(path: Path) -> None:

@@ -1,7 +1,7 @@
 """What the live views show: the latest report of each run.
 
-Only the thread that owns the monitors calls the board's methods. Other threads may read its
-attributes, which are replaced whole and never changed in place.
+Only the thread that owns the monitors changes the board. Other threads may read it, since what
+they read is replaced whole and never changed in place.
 """
 
 import time
@@ -79,6 +79,20 @@ class Board:
     def forget(self, run: str | None) -> None:
         self._feeds.pop(run, None)
         self.runs = {name: shown for name, shown in self.runs.items() if name != run}
+
+    def shown(self) -> list[Shown]:
+        """An alternative's monitor has no target, so the selection says what it waits for."""
+        runs, selection = dict(self.runs), self.selection
+        for each in selection.ranking if selection else ():
+            run = runs.get(str(each.name))
+            if run and each.state == "running" and each.report.trusted:
+                waiting = {
+                    name: replace(estimate, ready=False, remaining=None)
+                    for name, estimate in run.report.metrics.items()
+                }
+                report = replace(run.report, reason=each.report.reason, metrics=waiting)
+                runs[run.name] = replace(run, report=report)
+        return list(runs.values())
 
     def catch_up(self) -> None:
         """Renew every count, and as many reports as the pace allows, the stalest first."""

@@ -21,7 +21,7 @@ from steadystream.engine._table import slowest_first
 from steadystream.experiments._selection import Selection
 
 # A metric of one chain takes 10 to 25 kB of a report.
-_MOST_TRACES = 400
+_MOST_TRACES = 200
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'"
 
 
@@ -42,7 +42,7 @@ def write_html(
 def write_report(reports: Mapping[Any, Report], selection: Selection | None, path: Path) -> None:
     require("an HTML report", "plotly")
     runs = [Shown.final(markup.key(name), report) for name, report in reports.items()]
-    views = [_stored_run(run, _MOST_TRACES // len(runs)) for run in runs]
+    views = [_stored_run(run, selection, _MOST_TRACES // len(runs)) for run in runs]
     # No "<" is left in the data, so no name can end its element.
     data = to_json(views).replace("<", "\\u003c")
     scripts = (
@@ -58,11 +58,13 @@ def live_shell() -> str:
     return _document({}, scripts, "script-src 'self'; connect-src 'self'")
 
 
-def run_parts(run: Shown, search: str = "", most: int | None = None) -> dict[str, str]:
+def run_parts(
+    run: Shown, selection: Selection | None, search: str = "", most: int | None = None
+) -> dict[str, str]:
     return {
         "heading": markup.heading(run),
         "metrics": markup.metrics(run, search, most),
-        "method": markup.method(run.report),
+        "method": markup.method(selection or run.report),
     }
 
 
@@ -102,11 +104,16 @@ def _document(parts: Mapping[str, str], scripts: str, script_policy: str) -> str
     )
 
 
-def _stored_run(run: Shown, traces: int) -> dict[str, Any]:
+def _stored_run(run: Shown, selection: Selection | None, traces: int) -> dict[str, Any]:
     report = run.report
     most = max(1, traces // min(report.chains, MOST_CHAINS))
     metrics = [metric_view(report, name, i < most) for i, name in enumerate(slowest_first(report))]
-    return {"name": run.name, "parts": run_parts(run), "count": len(metrics), "metrics": metrics}
+    return {
+        "name": run.name,
+        "parts": run_parts(run, selection),
+        "count": len(metrics),
+        "metrics": metrics,
+    }
 
 
 def _plain(value: Any) -> Any:

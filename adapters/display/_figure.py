@@ -34,14 +34,15 @@ def plot(report: Report, metric: str | None = None) -> Figure:
     from matplotlib import pyplot
 
     metric = slowest_first(report)[0] if metric is None else metric
-    figure, grid = pyplot.subplots(2, 3, figsize=(12, 6.8), layout="constrained")
+    figure, grid = pyplot.subplots(2, 3, figsize=(12, 7.2), layout="constrained")
     for axes, panel in zip(grid.flat, panels(report, metric), strict=True):
         _draw(axes, panel)
     if 1 < report.chains <= _MOST_IN_LEGEND:
         chains = grid[0, 0].lines[:-1]
         figure.legend(handles=chains, loc="outside lower center", ncols=len(chains), frameon=False)
     estimate = report.metrics[metric]
-    level = f" ({percent(report.confidence)} interval)" if estimate.half_width else ""
+    kind = "interval" if estimate.trusted else "interval, provisional"
+    level = f" ({percent(report.confidence)} {kind})" if estimate.half_width else ""
     figure.suptitle(
         f"{printable(metric):.60} = {plus_minus(estimate)}{level}, "
         f"{status(report)} after {plural(report.n, 'observation')}",
@@ -55,9 +56,9 @@ def plot(report: Report, metric: str | None = None) -> Figure:
 def _draw(axes: Axes, panel: Panel) -> None:
     from matplotlib import rcParams
 
-    axes.set_title(panel.title, loc="left", fontsize="medium", fontweight="bold", pad=28)
+    axes.set_title(panel.title, loc="left", fontsize="medium", fontweight="bold", pad=36)
     note = textwrap.fill(panel.note, 54)
-    above = {"xycoords": "axes fraction", "xytext": (0, 24), "textcoords": "offset points"}
+    above = {"xycoords": "axes fraction", "xytext": (0, 32), "textcoords": "offset points"}
     axes.annotate(note, (0, 1), va="top", fontsize=8, alpha=0.7, **above)  # type: ignore[arg-type]
     if not panel.marks:
         axes.text(0.5, 0.5, "Too little varied data", ha="center", alpha=0.7)
@@ -66,6 +67,7 @@ def _draw(axes: Axes, panel: Panel) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize="small")
     axes.locator_params(axis="x", nbins=5)
+    axes.ticklabel_format(useOffset=False)
     axes.set(xlabel=panel.x_label)
     for shade in panel.shades:
         axes.axvspan(shade.start, shade.end, color=shade.colour, alpha=shade.opacity, linewidth=0)

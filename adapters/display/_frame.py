@@ -8,7 +8,7 @@ from rich.text import Text
 from steadystream.adapters.display import _phrases as phrases
 from steadystream.adapters.display._board import Board, Shown
 from steadystream.adapters.display._traces import means_between, picture
-from steadystream.engine._report import Report, Status
+from steadystream.engine._report import Estimate, Report, Status
 from steadystream.engine._table import slowest_first
 from steadystream.engine._wording import percent, position, printable
 from steadystream.experiments._selection import Selection
@@ -109,7 +109,8 @@ def _run(run: Shown, console: Console, width: int, height: int) -> list[Text]:
     if hidden := len(report.metrics) - shown:
         waiting = sum(not each.ready for each in report.metrics.values())
         waiting -= sum(not report.metrics[name].ready for name in names[:shown])
-        more = f"… and {phrases.plural(hidden, 'more metric')}, {waiting:,} still waiting"
+        more = f"… and {phrases.plural(hidden, 'more metric')}, "
+        more += f"{waiting:,} still waiting" if waiting else "all ready"
         lines.append(Text(more, "dim"))
     return lines[:height]
 
@@ -124,9 +125,9 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
         rows.append(
             [
                 _name(name, max(8, width // 5)),
-                Text(phrases.plus_minus(estimate)),
+                _interval(estimate),
                 Text(position(estimate.truncation)),
-                _bar(phrases.progress(estimate, report.n), 6 if width < 100 else 14),
+                _bar(estimate, report.n, 6 if width < 100 else 14),
                 Text(phrases.time_left(run, estimate.remaining) or "-"),
             ]
         )
@@ -150,9 +151,14 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
     ]
 
 
-def _bar(share: float | None, width: int) -> Text:
+def _interval(estimate: Estimate) -> Text:
+    return Text(phrases.plus_minus(estimate), "dim italic" * phrases.is_provisional(estimate))
+
+
+def _bar(estimate: Estimate, n: int, width: int) -> Text:
+    share = phrases.progress(estimate, n)
     if share is None:
-        return Text("·" * width + "    ?", "dim")
+        return Text(phrases.no_progress(estimate).ljust(width + len(" 100%")), "dim")
     full = int(share * width)
     style = "green" if share == 1 else "cyan"
     return Text.assemble(("━" * full, style), ("─" * (width - full), "dim"), f"{share:5.0%}")
@@ -171,7 +177,7 @@ def _selection(selection: Selection, console: Console, width: int, height: int) 
     rows = [
         [
             _name(str(each.name), width // 5),
-            Text(phrases.plus_minus(phrases.only_estimate(each.report))),
+            _interval(phrases.only_estimate(each.report)),
             Text(each.state),
             Text(f"{each.report.n:,}", "dim"),
         ][: 4 if width >= 70 else 3]
@@ -198,7 +204,7 @@ def _whisker(interval: tuple[float, ...], width: int) -> str:
 
 def _name(name: str, most: int) -> Text:
     """Shortened in the middle, since the names of a family differ at the end."""
-    text = printable(name)
+    text, most = printable(name), max(most, 3)
     head, tail = text[: most // 2], text[len(text) - (most - 1) // 2 :]
     while cell_len(text) > most and cell_len(head + tail) >= most:
         head, tail = head[:-1], tail[1:]

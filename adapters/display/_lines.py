@@ -44,13 +44,13 @@ class Lines:
     def draw(self, board: Board) -> None:
         self._gap = min(2 * self._gap, _LONGEST_GAP)
         self._due = time.monotonic() + self._gap
-        for run in board.runs.values():
+        for run in board.shown():
             if not run.ended and run.report.n != self._told.get(run.name, 0):
                 self._bulletin(run)
         self._told = {name: run.report.n for name, run in board.runs.items()}
 
     def leave(self, board: Board) -> None:
-        for run in board.runs.values():
+        for run in board.shown():
             self._bulletin(run)
             self._say(run.name, run.report.n, run.report.reason)
 

@@ -8,7 +8,7 @@ from steadystream.adapters.display import _phrases as phrases
 from steadystream.adapters.display._board import Shown
 from steadystream.adapters.display._method import describe_method
 from steadystream.adapters.display._panels import MOST_CHAINS, chain_colour
-from steadystream.engine._report import Report
+from steadystream.engine._report import Estimate, Report
 from steadystream.engine._table import slowest_first
 from steadystream.engine._wording import figure, percent, position, printable
 from steadystream.experiments._selection import Selection
@@ -61,7 +61,7 @@ def metrics(run: Shown, search: str = "", most: int | None = None) -> str:
         ("cut (time)" if report.time_weighted else "cut", "number"),
         ("ESS", "number wide"),
         ("R-hat", "number wide"),
-        ("progress", ""),
+        ("progress", "progress"),
     )
     table = _table(titles, (_metric_row(run, name) for name in names[:most]))
     if most is not None and len(names) > most:
@@ -71,7 +71,8 @@ def metrics(run: Shown, search: str = "", most: int | None = None) -> str:
 
 def caption(report: Report, metric: str) -> str:
     estimate = report.metrics[metric]
-    markup = f"<h3>{_text(metric)} = {phrases.plus_minus(estimate)}</h3>"
+    doubt = ' <span class="badge warming_up">provisional</span>' * phrases.is_provisional(estimate)
+    markup = f"<h3>{_text(metric)} = {phrases.plus_minus(estimate)}{doubt}</h3>"
     if len(report.metrics) > 1:
         markup += f"<p>{_text(estimate.reason)}</p>"
     if 1 < report.chains <= _MOST_IN_LEGEND:
@@ -85,17 +86,17 @@ def caption(report: Report, metric: str) -> str:
     return markup
 
 
-def method(report: Report) -> str:
-    if not report.n:
+def method(result: Report | Selection) -> str:
+    if not result.n:
         return ""
-    return f"<h2>Method</h2><blockquote>{_text(describe_method(report))}</blockquote>"
+    return f"<h2>Method</h2><blockquote>{_text(describe_method(result))}</blockquote>"
 
 
 def _metric_row(run: Shown, name: str) -> str:
     estimate = run.report.metrics[name]
     share = phrases.progress(estimate, run.report.n)
     if share is None:
-        progress = '<span class="quiet">no forecast</span>'
+        progress = f'<span class="quiet">{phrases.no_progress(estimate)}</span>'
     else:
         left = phrases.time_left(run, estimate.remaining)
         progress = (
@@ -106,7 +107,7 @@ def _metric_row(run: Shown, name: str) -> str:
     return (
         f'<tr data-metric="{_text(name)}" title="{_text(estimate.reason)}">'
         f"<th>{_link(name, run=run.name, metric=name)}</th>"
-        f'<td class="number">{phrases.plus_minus(estimate)}</td>'
+        f"{_interval(estimate)}"
         f'<td class="number wide">{target}</td>'
         f'<td class="number">{position(estimate.truncation)}</td>'
         f'<td class="number wide">{"-" if estimate.ess is None else f"{estimate.ess:,.0f}"}</td>'
@@ -130,7 +131,7 @@ def _selection(selection: Selection) -> str:
             f'<tr data-run="{_text(key(each.name))}" class="{kind}">'
             f"<th>{_link(each.name, run=each.name)}</th>"
             f'<td class="whisker"><div>{whisker}</div></td>'
-            f'<td class="number">{phrases.plus_minus(phrases.only_estimate(each.report))}</td>'
+            f"{_interval(phrases.only_estimate(each.report))}"
             f'<td class="number wide">{each.report.n:,}</td>'
             f'<td class="wide">{_text(phrases.standing(each))}</td></tr>'
         )
@@ -156,6 +157,11 @@ def _table(titles: Iterable[tuple[str, str]], rows: Iterable[str]) -> str:
         f'<div class="scroll"><table><thead><tr>{head}</tr></thead>'
         f"<tbody>{''.join(rows)}</tbody></table></div>"
     )
+
+
+def _interval(estimate: Estimate) -> str:
+    kind = "number provisional" if phrases.is_provisional(estimate) else "number"
+    return f'<td class="{kind}">{phrases.plus_minus(estimate).replace("± ", "±&nbsp;")}</td>'
 
 
 def _badge(report: Report) -> str:

@@ -1,14 +1,18 @@
 """The method behind a report, in words fit for a paper."""
 
+from functools import cache
+
 from steadystream.adapters.display._phrases import only_estimate, plural
-from steadystream.engine._report import Report, Status
+from steadystream.engine._report import Report
 from steadystream.engine._wording import percent, position
+from steadystream.experiments._by_method import PROCEDURES
+from steadystream.experiments._selection import Selection
 
 _MSER = "the marginal standard error rule (MSER)"
 _WARMUPS = {
     "auto": (
         f"{_MSER}, with the influence of any one stretch capped, and was extended wherever a "
-        "fitted step or exponential decay showed that bias remained"
+        "fitted step or exponential decay showed that bias remained, with a safety margin"
     ),
     "mser": f"the global minimum of {_MSER}",
     "mser-5": f"the global minimum of {_MSER} on batches of five (MSER-5)",
@@ -27,12 +31,45 @@ _INTERVALS = {
 }
 
 
-def describe_method(report: Report) -> str:
-    """How the report's figures were obtained, and whether they passed the checks."""
+def describe_method(result: Report | Selection) -> str:
+    """How the figures were obtained, and whether they passed the checks."""
+    parts = _selection(result) if isinstance(result, Selection) else _run(result)
+    return " ".join([f"The output was analysed with steadystream {_version()}.", *parts])
+
+
+@cache
+def _version() -> str:
     from importlib.metadata import version
 
-    tool = f"The output was analysed with steadystream {version('steadystream')}."
-    return " ".join([tool, _warm_up(report), _interval(report), _outcome(report)])
+    return version("steadystream")
+
+
+def _run(report: Report) -> list[str]:
+    if report.warmup == report.interval and report.interval in PROCEDURES:
+        return [f"The mean was estimated within the selection procedure '{report.interval}'."]
+    if report.interval == "fishman":
+        return [
+            _warm_up(report),
+            f"The mean of {plural(report.chains, 'independent run')} and its "
+            f"{percent(report.confidence)} confidence interval were found by Fishman's "
+            f"Procedure M. {report.reason}",
+        ]
+    return [_warm_up(report), _interval(report), _outcome(report)]
+
+
+def _selection(selection: Selection) -> list[str]:
+    compared = (
+        f"The {len(selection.ranking):,} alternatives were compared with an indifference "
+        f"zone of {selection.indifference:g}"
+    )
+    if selection.method != "auto":
+        return [f"{compared}, by the published procedure '{selection.method}'.", selection.reason]
+    rule = (
+        f"{compared}: each ran until a sequential screening bound showed it to be worse than "
+        "another, or its standard error was within the zone divided by Dudewicz and Dalal's h."
+    )
+    first = [each.report for each in selection.ranking[:1]]
+    return [rule, *map(_warm_up, first), *map(_interval, first), selection.reason]
 
 
 def _warm_up(report: Report) -> str:
@@ -45,8 +82,8 @@ def _warm_up(report: Report) -> str:
         return "A warm-up of fixed length was to be deleted."
     if cut == 0:
         return "No warm-up was deleted."
-    length = f"up to time {position(cut)}" if report.time_weighted else "of "
-    length += "" if report.time_weighted else plural(int(cut), "observation")
+    timed = report.time_weighted
+    length = f"up to time {position(cut)}" if timed else f"of {plural(int(cut), 'observation')}"
     return f"A fixed warm-up {length} was deleted{' from each chain' * (report.chains > 1)}."
 
 
@@ -67,11 +104,11 @@ def _outcome(report: Report) -> str:
     length = plural(report.n, "observation")
     if report.skipped:
         length += f" (not counting {report.skipped:,} skipped as invalid)"
-    if report.status is not Status.CONVERGED:
+    estimates = report.metrics.values()
+    if not (report.converged and all(each.trusted or each.sd == 0 for each in estimates)):
         return (
             f"After {length} the stopping rule was not satisfied, so the figures are provisional."
         )
-    estimates = report.metrics.values()
     subject = "the output" if len(estimates) == 1 else "every metric"
     subject += " that varied" * any(each.sd == 0 for each in estimates)
     chains = ", agreement between chains (including split R-hat)" * (report.chains > 1)

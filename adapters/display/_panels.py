@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steadystream._types import Floats
-from steadystream.adapters.display._traces import means_between, picture
+from steadystream.adapters.display._traces import means_between, origin, picture
 from steadystream.engine._report import Estimate, Report
 from steadystream.engine._summary import Picture, Trace
 from steadystream.engine._wording import position
@@ -62,7 +62,8 @@ def panels(report: Report, metric: str) -> list[Panel]:
     drawn = picture(report, metric, MOST_CHAINS)
     if drawn is None:
         return []
-    estimate, traces, timed = report.metrics[metric], drawn.traces, report.time_weighted
+    estimate, traces = report.metrics[metric], drawn.traces
+    timed = origin(report, metric).time_weighted
     with np.errstate(all="ignore"):
         return [
             _whole_run(traces, estimate, timed),
@@ -75,17 +76,24 @@ def panels(report: Report, metric: str) -> list[Panel]:
 
 
 def _whole_run(traces: list[Trace], estimate: Estimate, timed: bool) -> Panel:
-    marks = []
+    marks, kept = [], []
     for trace in traces:
         # The summary's cells are finer near the start, which would look like more noise there.
         count = round((trace.edges[-1] - trace.edges[0]) / np.diff(trace.edges).max())
         count = min(len(trace.means), 256) if timed else count
         edges = np.linspace(trace.edges[0], trace.edges[-1], count + 1)
-        marks.append(_line(trace, _middles(edges), means_between(trace, edges)))
+        means = means_between(trace, edges)
+        marks.append(_line(trace, _middles(edges), means))
+        kept += means[edges[:-1] >= trace.cut].tolist()
+    # A far-off start would flatten all the rest, and the close-up has it in full.
+    limits = None
+    if kept and 0 < 3 * (spread := np.ptp(kept)) < np.ptp(np.hstack([each.y for each in marks])):
+        limits = min(kept) - spread / 3, max(kept) + spread / 3
     span = _beginning(traces, timed), max(trace.edges[-1] for trace in traces)
     marks += _level(estimate, span)
     note = "Means of equal stretches. The warm-up is shaded, and the estimate is dashed."
-    return Panel("The whole run", note, _axis(timed), marks, _warm_ups(traces, span[0]), span)
+    shades = _warm_ups(traces, span[0])
+    return Panel("The whole run", note, _axis(timed), marks, shades, span, limits)
 
 
 def _start(traces: list[Trace], estimate: Estimate, timed: bool) -> Panel:
@@ -118,7 +126,7 @@ def _running_mean(traces: list[Trace], estimate: Estimate) -> Panel:
     means = weights / weights.sum() @ np.array(list(map(means_between, traces, kept)))
     running = means[-1] + (means - means[-1]).cumsum() / steps
     widths = (estimate.half_width or np.nan) * np.sqrt(len(steps) / steps)
-    note = "The running mean after the cut, with the last interval scaled to each length."
+    note = "The running mean, with the final interval rescaled."
     return _funnel(steps[1:], running[1:], widths[1:], estimate, note, "% of the kept data")
 
 
@@ -132,13 +140,13 @@ def _funnel(
         Mark("line", "mean", _COLOURS[0], x, means),
     ]
     if estimate.target:
-        note += " The band must fit between the dashed targets."
+        note += " The dashes show the width to reach."
         ends = [mean - estimate.target, mean + estimate.target]
         marks += [Mark("dashes", "target", GOOD, [x[0], x[-1]], [end, end]) for end in ends]
     # The first intervals can be so wide that the last would be a hairline.
     reach = max(6 * (estimate.half_width or 0.0), 2 * (estimate.target or 0.0))
     limits = (mean - reach, mean + reach) if mean - reach < mean else None
-    return Panel("The estimate", note, axis, marks, [], (x[0], x[-1]), limits)
+    return Panel("The estimate", note, axis, marks, [], (0, x[-1]), limits)
 
 
 def _mser(traces: list[Trace], timed: bool) -> Panel:
@@ -166,13 +174,15 @@ def _cusum(traces: list[Trace], timed: bool) -> Panel:
     if marks:
         bounds = (-_BRIDGE_BOUND, _BRIDGE_BOUND)
         marks += [Mark("dashes", "5% bound", INK, span, [bound, bound]) for bound in bounds]
-    note = "Summed deviations after the cut. 19 steady chains in 20 stay between the dashes."
+    note = "Summed deviations, in standard errors. 95% of steady chains stay within the dashes."
     return Panel("Cusum", note, _axis(timed), marks, [], span)
 
 
 def _periodogram(drawn: Picture) -> Panel:
     title, axis = "Low-frequency periodogram", "frequency (half-cycles in the kept data)"
-    note = "Flat over the shaded band; the dashed level gives the error. A rise at left is drift."
+    note = (
+        "Shaded where flat; the dashed level sets the error. A rise at the left means slow swings."
+    )
     if not np.isfinite(drawn.periodogram).all():
         return Panel(title, note, axis, [])
     powers, index = np.maximum(drawn.periodogram, 1e-4), np.arange(len(drawn.periodogram)) + 1

@@ -27,9 +27,19 @@ def only_estimate(report: Report) -> Estimate:
 
 def progress(estimate: Estimate, n: int) -> float | None:
     """The share of the forecast run length that has been covered; None without a forecast."""
+    if estimate.sd == 0:
+        return None
     if estimate.ready:
         return 1.0
     return min(n / (n + estimate.remaining), 0.99) if estimate.remaining else None
+
+
+def no_progress(estimate: Estimate) -> str:
+    return "constant" if estimate.sd == 0 else "unknown"
+
+
+def is_provisional(estimate: Estimate) -> bool:
+    return bool(estimate.half_width) and not (estimate.trusted or estimate.ready)
 
 
 def duration(seconds: float) -> str:

@@ -119,14 +119,14 @@ class PageServer:
 
 
 def _view(board: Board, asked: dict[str, str]) -> dict[str, Any]:
-    runs = list(board.runs.values())
-    overview = markup.overview(runs, board.selection)
+    runs, selection = board.shown(), board.selection
+    overview = markup.overview(runs, selection)
     if not runs:
         return {"overview": overview, "run": None, "metric": None}
     run = next((run for run in runs if markup.key(run.name) == asked.get("run")), runs[0])
     names = slowest_first(run.report)
     chosen = [name for name in names if markup.key(name) == asked.get("metric")] or names
-    parts = document.run_parts(run, asked.get("search", ""), _MOST_ROWS)
+    parts = document.run_parts(run, selection, asked.get("search", ""), _MOST_ROWS)
     return {
         "overview": overview,
         "run": {"name": markup.key(run.name), "parts": parts, "count": len(names)},

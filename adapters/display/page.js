@@ -127,8 +127,9 @@ function axis(log, range, values, theme) {
   const decades = Math.log10(Math.max(...positive) / Math.min(...positive));
   return {
     type: log ? "log" : "linear", range, autorange: !range, automargin: true,
-    gridcolor: theme.rule, zeroline: false, nticks: 6, exponentformat: "power", minexponent: 6,
-    separatethousands: true,
+    gridcolor: theme.rule, zeroline: false, nticks: 6, exponentformat: "e", minexponent: 7,
+    separatethousands: true, ticklabelstandoff: 3,
+    ...(log && { tickformat: ",~g" }),
     ...(log && decades > 1.5 && { dtick: Math.ceil(decades / 6) }),
   };
 }
