@@ -4,6 +4,7 @@ python benchmarks/service.py [rates] [latency] [crowd]
 """
 
 import multiprocessing
+import os
 import re
 import statistics
 import subprocess
@@ -155,6 +156,7 @@ def latency(trials=20):
 
 
 def member(address, number, rounds, blocks, barrier):
+    os.nice(10)  # or, on a few cores, the server gets a two-hundredth of the time
     data = FRAME + number
     with Publisher(address, f"run {number}", warmup=0, timeout=600, **NEVER) as out:
         for _ in range(rounds):
@@ -166,7 +168,7 @@ def member(address, number, rounds, blocks, barrier):
     sys.exit(0 if exact else 1)
 
 
-def crowd(publishers=200, rounds=5, blocks=64):
+def crowd(publishers=200, rounds=4, blocks=16):
     print("| Publishers | Million values so far | Server's memory, MB | Its peak |")
     print("|---|---|---|---|")
     barrier = FORK.Barrier(publishers + 1, timeout=900)

@@ -54,7 +54,7 @@ class Courier:
                 return True
             if (left := deadline - time.monotonic()) <= 0:
                 return False
-            self._link.wait(min(left, 0.05), to_write=not self._link.writable)
+            self._link.wait(min(left, 0.2), to_write=not self._link.writable)
 
     def insist(self, done: Callable[[], object], patience: float, consequence: str) -> None:
         """As `wait`, but for as long as more data becomes safe; else raise."""

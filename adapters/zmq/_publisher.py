@@ -27,6 +27,7 @@ from steadystream.experiments._selection import Selection
 _LOWEST = -LARGEST
 _LEAST_BATCH, _MOST_BATCH = 512, 65_536  # values
 _AGE = 0.02  # seconds after which a batch goes, full or not
+_IDLE = 0.1  # how often to listen while the caller sends nothing
 _SLOW = 0.25  # a pause between observations that marks a slow simulation
 _ANSWER = 0.05  # how long to wait for the outcome of a check
 _HURRY = 5.0  # the most that a process on its way out waits for the server
@@ -282,8 +283,7 @@ class Publisher:
                     self._allow(0)
                 elif not self._unusable:
                     self._allow(self._batch_size() - len(self._packed) // 8)
-                awaited = sender.received < sender.sent and not sender.result
-                pause = _AGE / 4 if awaited and not courier.server_is_away else _AGE
+                pause = _IDLE if idle else _AGE
             finally:
                 self._lock.release()
 

@@ -9,7 +9,7 @@ from steadystream.adapters.zmq._protocol import Header, decode, encode, field
 from steadystream.engine._report import Report
 from steadystream.experiments._selection import Selection
 
-# Seconds between signs of life, and between tries at something that awaits an answer.
+# Seconds between signs of life, and before the first repeat of a hello.
 _HEARTBEAT, _RETRY = 1.0, 0.25
 _SMALL_BLOCK = 4096
 _Block = tuple[int, bytes | bytearray]  # the position of its first row, and the rows
@@ -36,7 +36,7 @@ class Sender:
         self._ahead: deque[_Block] = deque()  # those not yet sent in full
         self.added = self.sent = self.received = self.safe = 0
         self.due = 0  # the count at which the server expects its next check
-        self._credit = self._synced = 0
+        self._credit = self._synced = self._hellos = 0
         self._spoke = -math.inf
         self.heard = now
         self.welcome = self.ending = self.ended = self.gone = False
@@ -97,7 +97,7 @@ class Sender:
             return self.leave()
         quiet = now - self._spoke
         if not self.welcome:
-            message = encode("hello", **self._hello, safe=self.safe) if quiet >= _RETRY else None
+            message = self._next_hello(quiet)
         else:
             message = self._next_block() or self._next_signal(quiet)
         if message:
@@ -111,6 +111,12 @@ class Sender:
             self.error = ServiceError(f"cannot understand the server: {error}", "malformed")
         self.heard = now
 
+    def _next_hello(self, quiet: float) -> bytes | None:
+        if quiet < min(self._hellos * _RETRY, _HEARTBEAT):
+            return None
+        self._hellos += 1
+        return encode("hello", **self._hello, safe=self.safe)
+
     def _next_block(self) -> bytes | None:
         if not self._ahead or self.sent >= self._credit:
             return None
@@ -122,12 +128,14 @@ class Sender:
 
     def _next_signal(self, quiet: float) -> bytes | None:
         if self.ending and not (self._ahead or self.ended or self.result):
-            due, self._said_end = quiet >= _RETRY or not self._said_end, True
+            due, self._said_end = quiet >= _HEARTBEAT or not self._said_end, True
             return encode("end", sent=self.sent) if due else None
-        sync = not self.result and (self._syncing or self.held > self._sync_after)
+        # A checkpoint is dear, so ask only when it would free a good deal or finish a flush.
+        freed = (self.sent - self.safe) * self._row
+        sync = not self.result and (freed > self._sync_after or (self._syncing and not self._ahead))
         if sync and self._synced <= self.safe < self.sent:
             self._synced = self.sent
-        elif quiet < (_RETRY if self.received < self.sent and not self.result else _HEARTBEAT):
+        elif quiet < _HEARTBEAT:
             return None
         return encode("ping", sent=self.sent, sync=sync)
 
@@ -188,7 +196,7 @@ class Sender:
         return block[0] + len(block[1]) // self._row
 
     def _greet(self) -> None:
-        self.welcome, self._spoke, self._progress = False, -math.inf, 0
+        self.welcome, self._hellos, self._progress = False, 0, 0
 
     def _stop(self, report: Report) -> None:
         self.result, self.reason = report, report.reason

@@ -10,8 +10,9 @@ from steadystream.adapters.zmq._run import Run, despite_output_errors
 from steadystream.adapters.zmq._runs import Runs
 
 SELECTION_TOPIC = "selection"
-# Seconds: the age of a change that is saved unasked, and the pause after a failed checkpoint.
-_SAVE_AFTER, _RETRY_AFTER = 2.0, 1.0
+# Seconds: the age of a change that is saved unasked, the least time between two such
+# checkpoints, and the pause after a failed one.
+_SAVE_AFTER, _SPACING, _RETRY_AFTER = 2.0, 0.05, 1.0
 # How long `once` waits for publishers to hear of the stop, and for late subscribers.
 _FAREWELL, _LATE_JOINERS = 5.0, 1.0
 
@@ -25,7 +26,7 @@ class Service:
         self.first: Run | None = None  # with `once`, the run whose report is kept for last
         self._save, self.once = save, once
         self._concluded: float | None = None
-        self._retry_at = 0.0
+        self._retry_at = self._routine_at = 0.0
         self._unsaved: dict[Run, None] = {}  # oldest change first
         self._unheeding: set[Run] = set()
 
@@ -63,10 +64,11 @@ class Service:
         touched, runs.touched = runs.touched, {}
         for run in touched:
             self._settle(run)
-        # Only one routine checkpoint a turn, so that a stop never queues behind hundreds.
+        # Routine checkpoints are spaced out, so that hundreds of runs do not crowd out their data.
         if oldest := next(iter(self._unsaved), None):
             due = oldest.urgent or runs.now - (oldest.unsaved_since or 0) >= _SAVE_AFTER
-            if due and runs.now >= self._retry_at:
+            if due and runs.now >= max(self._retry_at, self._routine_at):
+                self._routine_at = runs.now + _SPACING
                 self._checkpoint(oldest)
                 self.hub.tell(oldest, news=False)
         if runs.selection and runs.selection.done and not runs.decided:
