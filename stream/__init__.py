@@ -10,6 +10,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
+from steadystream import methods
 from steadystream._errors import InputError, InvalidObservation
 from steadystream.adapters._iterables import Watch, analyze, run, watch
 from steadystream.engine._events import Continue, Event, Shift, Stop, Truncation
@@ -18,6 +19,7 @@ from steadystream.engine._report import Estimate, Report, Status
 from steadystream.engine._rules import IntervalRule, WarmupRule
 
 if _TYPE_CHECKING:
+    from steadystream.adapters._storage import load, save
     from steadystream.experiments import (
         Alternative,
         ModelError,
@@ -49,8 +51,11 @@ __all__ = [
     "WarmupRule",
     "Watch",
     "analyze",
+    "load",
+    "methods",
     "replicate",
     "run",
+    "save",
     "select_best",
     "watch",
 ]
@@ -59,10 +64,11 @@ __all__ = [
 if not _TYPE_CHECKING:
 
     def __getattr__(name: str) -> _Any:
-        # The experiments load on first use, since most programs never need them.
+        # These load on first use, since most programs never need them.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(_import_module("steadystream.experiments"), name)
+        home = "adapters._storage" if name in ("load", "save") else "experiments"
+        return getattr(_import_module(f"steadystream.{home}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

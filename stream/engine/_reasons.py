@@ -28,7 +28,8 @@ class Explainer:
     def clause(self, metric: int) -> str:
         """Without a capital or a full stop, so that it can be part of a longer sentence."""
         more = self.remaining(metric)
-        return self._cause(metric) + (f"; about {roughly(more)} more are needed" if more else "")
+        forecast = f"; it needs about {roughly(more)} more observations" if more else ""
+        return self._cause(metric) + forecast
 
     def _subject(self, metric: int) -> str:
         return "the output" if self.names == ("x",) else f"'{printable(self.names[metric])}'"
@@ -53,29 +54,28 @@ class Explainer:
                 )
             case Wait.RHAT:
                 return (
-                    f"the chains of {name} have too few observations to agree: R-hat is "
+                    f"the chains of {name} do not agree closely yet: R-hat is "
                     f"{found.rhat[metric]:.3f}, above {LARGEST_RHAT}, and chain "
                     f"{found.culprit[metric]} is furthest out"
                 )
             case Wait.FEW_EFFECTIVE:
                 return (
-                    f"the observations of {name} are worth {int(ess):,} independent ones, and a "
+                    f"{name} has an effective sample size of {int(ess):,}, and a "
                     f"trusted interval takes {math.ceil(self.verdict.fewest_effective[metric]):,}"
                 )
             case Wait.SKEWED:
-                return f"the mean of {name} still rests on a few extreme observations"
+                return f"the mean of {name} still rests on a few extreme values"
             case Wait.PRECISION:
                 return (
-                    f"with the observations so far the mean of {name} is known to ±{width:.3g}, "
-                    f"and the target is ±{target:.3g}"
+                    f"the mean of {name} is known to ±{width:.3g}, and the target is ±{target:.3g}"
                 )
             case Wait.ESS_TARGET:
                 return (
-                    f"the observations of {name} have an effective sample size of {int(ess):,}, "
+                    f"{name} has an effective sample size of {int(ess):,}, "
                     f"and the target is {self.targets.ess[metric]:,.0f}"
                 )
             case Wait.CONFIRMATION:
-                return f"the observations of {name} look settled, and must stay so for a while"
+                return f"{name} looks settled, and must stay so for a while"
             case Wait.MIN_SAMPLES:
                 return (
                     f"{name} has {self.n:,} observations, and min_samples is "
@@ -107,7 +107,7 @@ class Explainer:
             case Trouble.RECENT_WARMUP:
                 return (
                     f"{where} was drifting or at another level for the first "
-                    f"{found.cut_share[metric]:.0%} of its observations, and must hold steady "
+                    f"{found.cut_share[metric]:.0%} of its run, and must hold steady "
                     "for as long again"
                 )
             case _:

@@ -100,7 +100,7 @@ class Standing:
                 return f"chain {i} has not reported yet"
         for i, chain in enumerate(self.chains):
             if chain.n < share:
-                return f"chain {i} has {chain.n:,} observations, and min_samples asks {share:,} of each"
+                return f"chain {i} has {chain.n:,} observations, and each must have {share:,}"
             if not has_weight(chain) or chain.record.n < _FEWEST_PER_CHAIN:
                 return f"chain {i} has too few observations after its warm-up"
         return None
