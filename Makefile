@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 # mypy and import-linter need the package laid out as it is installed.
 TREE ?= build/tree
 
+# The large test libraries are installed uncompiled, so let each import cache what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint
 
 demo: $(VENV)/.base
 	$(BIN)/steadystream demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

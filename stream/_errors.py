@@ -8,9 +8,9 @@ class InputError(ValueError):
 class InvalidObservation(InputError):
     """An observation is not a usable number. `index` counts from 0 within its chain."""
 
-    def __init__(self, message: str, metric: str, index: int, value: object) -> None:
+    # With defaults, because pickle and SimPy rebuild an exception from its message alone.
+    def __init__(
+        self, message: str, metric: str = "", index: int = -1, value: object = None
+    ) -> None:
         super().__init__(message)
         self.metric, self.index, self.value = metric, index, value
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.args[0], self.metric, self.index, self.value), vars(self)
