@@ -86,11 +86,7 @@ class Board:
         for each in selection.ranking if selection else ():
             run = runs.get(str(each.name))
             if run and each.state == "running" and each.report.trusted:
-                waiting = {
-                    name: replace(estimate, ready=False, remaining=None)
-                    for name, estimate in run.report.metrics.items()
-                }
-                report = replace(run.report, reason=each.report.reason, metrics=waiting)
+                report = replace(run.report, reason=each.report.reason)
                 runs[run.name] = replace(run, report=report)
         return list(runs.values())
 

@@ -63,7 +63,7 @@ def run_parts(
 ) -> dict[str, str]:
     return {
         "heading": markup.heading(run),
-        "metrics": markup.metrics(run, search, most),
+        "metrics": markup.metrics(run, search, most, alternative=selection is not None),
         "method": markup.method(selection or run.report),
     }
 
@@ -133,7 +133,8 @@ def _shortened(values: np.ndarray) -> Sequence[float | None]:
     """With only the digits that a picture can show."""
     known, digits = np.isfinite(values), 17
     sound = values[known]
-    if len(sound) > 1 and (step := np.median(np.abs(np.diff(sound)))) > 0:
+    # Counts stay exact, since hovering shows them.
+    if len(sound) > 1 and (sound % 1).any() and (step := np.median(np.abs(np.diff(sound)))) > 0:
         digits = 4 + int(np.log10(min(np.median(np.abs(sound)) / step, 1e13) + 1))
     pairs = zip(values.tolist(), known.tolist(), strict=True)
     return [float(f"{value:.{digits}g}") if usable else None for value, usable in pairs]

@@ -169,8 +169,9 @@ def _selection(selection: Selection, console: Console, width: int, height: int) 
         ("selection", "bold"),
         _GAP,
         (phrases.verdict(selection), "bold green" if selection.guaranteed else "bold cyan"),
-        _GAP + phrases.plural(selection.n, "observation"),
     )
+    if heading.cell_len + len(count := _GAP + phrases.plural(selection.n, "observation")) <= width:
+        heading.append(count)
     lines = [heading, *_wrapped(selection.reason, console, width)]
     room = max(1, height - len(lines))
     ranking = selection.ranking[: room - (len(selection.ranking) > room)]

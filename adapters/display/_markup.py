@@ -48,7 +48,7 @@ def heading(run: Shown) -> str:
     )
 
 
-def metrics(run: Shown, search: str = "", most: int | None = None) -> str:
+def metrics(run: Shown, search: str, most: int | None, alternative: bool) -> str:
     """The slowest first, of those whose names hold `search`."""
     report = run.report
     if not report.metrics:
@@ -64,6 +64,9 @@ def metrics(run: Shown, search: str = "", most: int | None = None) -> str:
         ("progress", "progress"),
     )
     table = _table(titles, (_metric_row(run, name) for name in names[:most]))
+    if alternative:
+        # It has no target of its own to make progress towards.
+        return f'<div class="aimless">{table}</div>'
     if most is not None and len(names) > most:
         table += f'<p class="quiet">The slowest {most} of {len(names):,}. Search for others.</p>'
     return table

@@ -126,7 +126,7 @@ def _running_mean(traces: list[Trace], estimate: Estimate) -> Panel:
     means = weights / weights.sum() @ np.array(list(map(means_between, traces, kept)))
     running = means[-1] + (means - means[-1]).cumsum() / steps
     widths = (estimate.half_width or np.nan) * np.sqrt(len(steps) / steps)
-    note = "The running mean, with the final interval rescaled."
+    note = "The running mean, with the last interval rescaled."
     return _funnel(steps[1:], running[1:], widths[1:], estimate, note, "% of the kept data")
 
 

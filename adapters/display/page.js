@@ -126,7 +126,8 @@ function axis(log, range, values, theme) {
   const positive = values.filter((value) => value > 0);
   const decades = Math.log10(Math.max(...positive) / Math.min(...positive));
   return {
-    type: log ? "log" : "linear", range, autorange: !range, automargin: true,
+    type: log ? "log" : "linear", automargin: true,
+    ...(range ? { range } : { autorange: true }),
     gridcolor: theme.rule, zeroline: false, nticks: 6, exponentformat: "e", minexponent: 7,
     separatethousands: true, ticklabelstandoff: 3,
     ...(log && { tickformat: ",~g" }),
@@ -180,7 +181,7 @@ async function poll() {
   if (request !== requests) return;
   timer = setTimeout(poll, view ? POLL_MS : 2 * POLL_MS);
   if (view) show(view);
-  if (last?.ended) say("ended", "The command has ended. This is its last state.");
+  if (last?.ended) say("ended", "The command has ended");
   else if (view) say("live", "Live");
   else say("lost", "Connection lost. Trying again…");
 }
@@ -197,6 +198,9 @@ addEventListener("hashchange", update);
 byId("search").addEventListener("input", update);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => last && show(last));
 document.addEventListener("click", ({ target }) => {
-  if (!target.closest("a")) target.closest("tbody tr")?.querySelector("a").click();
+  const row = target.closest("tbody tr");
+  if (!row) return;
+  if (!target.closest("a")) row.querySelector("a").click();
+  else if ("metric" in row.dataset) byId("pictures").scrollIntoView({ block: "nearest" });
 });
 update();

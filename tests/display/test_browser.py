@@ -26,7 +26,7 @@ def test_the_page_follows_a_run_from_before_its_start_to_after_the_server(serve,
     expect(page.locator("#overview")).to_contain_text("No runs yet")
     expect(page.locator("#connection")).to_have_text("Live")
 
-    options = {"run": nasty[:-4], "chains": 2, "abs_precision": 0.03}
+    options = {"run": nasty[:-4], "chains": 2, "abs_precision": 0.025}
     name, series = nasty[:-4], ar(10**5, start=40, metrics=2).T
     with (
         Publisher(server.address, chain=0, **options) as first,
@@ -38,11 +38,13 @@ def test_the_page_follows_a_run_from_before_its_start_to_after_the_server(serve,
                 out.flush()
             if not start:
                 expect(page.locator("#heading")).to_contain_text("6,000 observations in 2 chains")
+                expect(page.locator(".plot .cartesianlayer")).to_have_count(6)
         result = first.wait()
     expect(page.locator("#heading h2")).to_have_text(f"{name} converged")
     mean = figure(result.mean, result.half_width)
     expect(page.locator("#caption h3")).to_contain_text(f"{name} = {mean} ±")
-    expect(page.locator(".plot .cartesianlayer")).to_have_count(6)
+    assert drawn(page, 2, "data[1].x.at(-1)") == result.n
+    assert drawn(page, 2, "layout.xaxis.range") == [0, result.n]
     assert drawn(page, 0, "data.map(each => each.name)") == ["chain 0", "chain 1", "estimate"]
     assert drawn(page, 1, "layout.shapes.map(each => each.x1)") == list(result.truncations)
     assert page.locator("main img").count() == 0
