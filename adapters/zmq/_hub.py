@@ -11,7 +11,7 @@ from steadystream.adapters.zmq._run import Run, Seat
 from steadystream.adapters.zmq._runs import Runs
 
 # Bytes that may be on their way to the server: from one publisher, and from all together.
-_LEAST_CREDIT, _MOST_CREDIT, _ALL_CREDIT = MIB // 32, 2 * MIB, 16 * MIB
+_LEAST_CREDIT, _MOST_CREDIT, _ALL_CREDIT = MIB // 32, 4 * MIB, 16 * MIB
 _LEAST_SHARE = 1024  # observations
 _PATIENT_AFTER = 1.5  # seconds for which a hello may go unanswered
 

@@ -25,7 +25,7 @@ from steadystream.engine._settings import whole_number
 from steadystream.experiments._selection import Selection
 
 _LOWEST = -LARGEST
-_LEAST_BATCH, _MOST_BATCH = 512, 65_536  # values
+_LEAST_BATCH, _MOST_BATCH = 512, 131_072  # values
 _AGE = 0.02  # seconds after which a batch goes, full or not
 _IDLE = 0.1  # how often to listen while the caller sends nothing
 _SLOW = 0.25  # a pause between observations that marks a slow simulation

@@ -122,6 +122,8 @@ class Sender:
             return None
         (start, rows), seq = self._ahead[0], self.sent
         end = start + len(rows) // self._row
+        if end > self._credit and self.received < self.sent:
+            return None  # more credit is on its way, and slivers cost as much as whole blocks
         self._seek(min(end, self._credit))
         part = memoryview(rows)[(seq - start) * self._row : (self.sent - start) * self._row]
         return encode("data", part, seq=seq)
