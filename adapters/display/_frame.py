@@ -213,7 +213,7 @@ def _name(name: str, most: int) -> Text:
 
 
 def _wrapped(sentence: str, console: Console, width: int) -> list[Text]:
-    lines = Text(printable(sentence[:400]), "dim").wrap(console, max(width - len(_GAP), 8))
+    lines = Text(printable(sentence[:400])).wrap(console, max(width - len(_GAP), 8))
     return [Text(_GAP) + line for line in lines]
 
 

@@ -69,7 +69,8 @@ def panels(report: Report, metric: str) -> list[Panel]:
             _whole_run(traces, estimate, timed),
             _start(traces, estimate, timed),
             _history(drawn, estimate) if len(drawn.checks) > 2 else _running_mean(traces, estimate),
-            _mser(traces, timed),
+            # The curve of a constant is only rounding error.
+            _mser([] if estimate.sd == 0 else traces, timed),
             _cusum(traces, timed),
             _periodogram(drawn),
         ]

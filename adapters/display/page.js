@@ -138,6 +138,8 @@ function axis(log, range, values, theme) {
 function layout(panel, theme, subject) {
   const blank = !panel.marks.length;
   const all = (part) => panel.marks.flatMap((mark) => mark[part]);
+  // Clock times differ only in their last digits, so those are written out.
+  const longLabels = panel.x_range?.[0] > 1e7 && panel.x_range[1] < 1e14;
   return {
     uirevision: subject,
     // Dragging a finger must scroll the page.
@@ -149,6 +151,7 @@ function layout(panel, theme, subject) {
     font: { family: "system-ui, sans-serif", size: 11, color: theme.quiet },
     xaxis: {
       ...axis(panel.log_x, panel.x_range, all("x"), theme),
+      ...(longLabels && { exponentformat: "none", nticks: 3, tickangle: 0 }),
       visible: !blank, title: { text: panel.x_label, standoff: 6, font: { size: 12 } },
     },
     yaxis: { ...axis(panel.log_y, panel.y_range, all("y"), theme), visible: !blank },
