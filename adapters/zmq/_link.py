@@ -10,6 +10,7 @@ from zmq.utils.monitor import parse_monitor_message
 
 from steadystream._errors import InputError
 from steadystream.adapters.zmq._addresses import full_address
+from steadystream.adapters.zmq._heap import expect_large_frames
 from steadystream.adapters.zmq._keys import read_key
 from steadystream.adapters.zmq._protocol import decode, encode
 from steadystream.adapters.zmq._sender import ServiceError
@@ -25,6 +26,7 @@ class Link:
     def __init__(self, address: str, key: str | os.PathLike[str] | None) -> None:
         self.address = full_address(address)
         keys = None if key is None else read_key(key, client=True)
+        expect_large_frames()
         # Its own context: one shared with the program would hang that program's `term`.
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = socket = self._context.socket(zmq.DEALER)

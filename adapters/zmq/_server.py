@@ -4,6 +4,7 @@ import time
 
 import zmq
 
+from steadystream.adapters.zmq._heap import expect_large_frames
 from steadystream.adapters.zmq._run import despite_output_errors
 from steadystream.adapters.zmq._service import Service
 from steadystream.adapters.zmq._sockets import Sockets, waiting
@@ -16,6 +17,7 @@ _MORE = int(zmq.SNDMORE | zmq.NOBLOCK)
 
 class Server:
     def __init__(self, service: Service, sockets: Sockets, dtype: str | None = None) -> None:
+        expect_large_frames()
         self._service, self._runs = service, service.runs
         self._sockets, self._dtype = sockets, dtype
         self._roles = {socket: role for role, socket in sockets.by_role.items()}
