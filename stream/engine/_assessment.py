@@ -13,9 +13,9 @@ from steadystream.engine._chain import Chain
 from steadystream.engine._cut import (
     FEWEST_FOR_INTERVAL,
     Cut,
-    automatic_cut,
     cut_by_rule,
-    without_common_drift,
+    visible_cut,
+    without_drift,
 )
 from steadystream.engine._flatline import ROUNDING, flatline
 from steadystream.engine._pooling import Pool
@@ -146,36 +146,23 @@ def _cut_chains(
     chains: list[Chain], present: list[int], metrics: slice, settings: Settings, earliest: Floats
 ) -> tuple[list[Cut], Bools, Bools]:
     """Each chain's cut, and where it is constant or stuck."""
-    cuts, flatlines = [], []
-    automatic = settings.fixed_cut is None and settings.warmup_rule is None
-    for i in present:
-        record = chains[i].record
-        cells = record.batch_means.cells(metrics)
-        constant, stuck = flatline(cells)
-        flatlines.append((constant, stuck))
-        if automatic:
-            cut = automatic_cut(
-                record,
-                metrics,
-                cells,
-                earliest=earliest[metrics, i],
-                # A flat tail has no variance, so it would win any cut.
-                movable=~(constant | stuck) & (record.n >= 2 * FEWEST_FOR_INTERVAL),
-                multiplicity=len(earliest) * len(present),
-                chains=len(present),
-            )
-        elif settings.warmup_rule is not None:
-            timed = chains[i].last_time is not None
-            cut = cut_by_rule(settings.warmup_rule, record, metrics, timed)
-        else:
-            nothing = np.zeros(len(stuck), dtype=np.int64)
-            cut = Cut(Span(cells, nothing), nothing > 0)
-        cuts.append(cut)
-    constant, stuck = np.array(flatlines).transpose(1, 0, 2)
-    if automatic and len(cuts) > 1:
-        long_enough = min(chains[i].record.n for i in present) >= 2 * FEWEST_FOR_INTERVAL
-        movable = ~(constant | stuck).any(axis=0) & long_enough
-        cuts = without_common_drift(cuts, movable, len(earliest))
+    records = [chains[i].record for i in present]
+    cells = [record.batch_means.cells(metrics) for record in records]
+    constant, stuck = np.array([flatline(each) for each in cells]).transpose(1, 0, 2)
+    if settings.fixed_cut is not None:
+        nothing = np.zeros(stuck.shape[1], dtype=np.int64)
+        cuts = [Cut(Span(each, nothing), nothing > 0) for each in cells]
+    elif settings.warmup_rule is not None:
+        timed = chains[present[0]].last_time is not None
+        cuts = [cut_by_rule(settings.warmup_rule, record, metrics, timed) for record in records]
+    else:
+        # A flat tail has no variance, so it would win any cut.
+        movable = ~(constant | stuck) & [[r.n >= 2 * FEWEST_FOR_INTERVAL] for r in records]
+        cuts = [
+            visible_cut(records[i], metrics, cells[i], earliest[metrics, chain], movable[i])
+            for i, chain in enumerate(present)
+        ]
+        cuts = without_drift(cuts, movable, len(earliest))
     return cuts, constant, stuck
 
 

@@ -16,17 +16,19 @@ from steadystream.engine._rules import WarmupRule
 DEEPEST = 0.75
 FEWEST_FOR_INTERVAL = 8
 _MARGIN = 1 + 1 / 16
-_CHEAP = 1 / 16  # of the run
 
 
 @dataclass(frozen=True)
 class Cut:
     kept: Span
     endless: Bools  # the rule found no end to the warm-up
+    # What tapers off may have a longer tail than it shows, so the cut is doubled, as far as this
+    # share of the run.
+    insurance: Floats | float = 0.0
 
     def deepened(self, drift: Drift, movable: Bools) -> "Cut":
         span = self.kept
-        moves = movable & (drift.fraction > 0)
+        moves = movable & ~self.endless & (drift.fraction > 0)
         if not moves.any():
             return self
         room = (DEEPEST * span.edges[-1] - span.start) / span.weight
@@ -34,20 +36,23 @@ class Cut:
         endless = moves & ~drift.sharp & (drift.fraction > room)
         fraction = np.where(endless, np.maximum(room, 0.0), drift.fraction)
         first = np.where(moves, span.cell_after(fraction), span.first)
-        return Cut(_leaving_enough(span.cells, first), self.endless | endless)
+        # A fitted decay has a margin already, so it gets half the insurance of a visible one.
+        insurance = np.where(moves, ~drift.sharp / 16, self.insurance)
+        return Cut(_leaving_enough(span.cells, first), self.endless | endless, insurance)
+
+    def insured(self) -> "Cut":
+        span = self.kept
+        start = np.minimum(2 * span.start, self.insurance * span.edges[-1])
+        if (start <= span.start).all():
+            return self
+        first = np.maximum(cell_at(span.edges, start), span.first)
+        return Cut(Span(span.cells, first), self.endless)
 
 
-def automatic_cut(
-    record: Record,
-    metrics: slice,
-    cells: Cells,
-    *,
-    earliest: Floats,
-    movable: Bools,
-    multiplicity: int,
-    chains: int,
+def visible_cut(
+    record: Record, metrics: slice, cells: Cells, earliest: Floats, movable: Bools
 ) -> Cut:
-    """Cut what stands out from the noise, then what is faint but would bias the mean."""
+    """Cut what stands out from the noise, to the observation if the ring still has them all."""
     end, tapers = _visible_end(cells, movable)
     if record.ring is not None and (cells.weights[end] * (end > 0)).max() > 1:
         near = min(len(cells), int(end.max()) + 1)
@@ -57,35 +62,49 @@ def automatic_cut(
     edges = cells.edges()
     start = np.maximum(np.floor(edges[end] * _MARGIN), earliest)
     first = np.maximum(cell_at(edges, start), end)
-    cut = Cut(_leaving_enough(cells, first), np.zeros(len(first), dtype=bool))
+    return Cut(_leaving_enough(cells, first), np.zeros(len(first), dtype=bool), tapers / 8)
+
+
+def without_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
+    """Cut what is faint but would bias the mean. `movable` is chains × metrics."""
+    if len(cuts) > 1:
+        cuts = _without_common_drift(cuts, movable.all(axis=0), multiplicity)
+    return [
+        _without_own_drift(cut, free, multiplicity * len(cuts)).insured()
+        for cut, free in zip(cuts, movable, strict=True)
+    ]
+
+
+def _without_own_drift(cut: Cut, movable: Bools, multiplicity: int) -> Cut:
     # A second round finds a slow decay that a fast one hid.
     for _ in range(2):
         span = cut.kept
-        drift = find_drift(span.bins, span.count, span.variance, multiplicity, chains)
-        before, cut = cut, cut.deepened(drift, movable & ~cut.endless)
+        drift = find_drift(span.bins, span.count, span.variance, multiplicity)
+        before, cut = cut, cut.deepened(drift, movable)
         if cut is before:
             break
-        tapers = np.where(drift.fraction > 0, ~drift.sharp, tapers)
-    # What tapers off may have a longer tail than an exponential, so double a cut that is cheap.
-    insured = np.minimum(2 * cut.kept.start * tapers, _CHEAP * edges[-1])
-    if (insured <= cut.kept.start).all():
-        return cut
-    return Cut(Span(cells, np.maximum(cell_at(edges, insured), cut.kept.first)), cut.endless)
+    return cut
 
 
-def without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
-    """Cut a bias that the chains share: too faint in any one, it survives their averaging."""
+def _without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
+    """A bias that the chains share may be too faint in any one, yet survives their averaging."""
     spans = [cut.kept for cut in cuts]
     shortest = np.min([span.weight for span in spans], axis=0)
     scale = np.max([span.scale for span in spans], axis=0)
-    sums = np.zeros((len(scale), BINS + 1))
-    for span in spans:
-        unit = span.scale / scale * span.weight / shortest
-        sums += span.sums_at(BIN_EDGES * (shortest / span.weight)[:, None]) * unit[:, None]
-    bins = np.diff(sums) * BINS / len(spans)
+    each = np.empty((len(spans), len(scale), BINS))
+    for i, span in enumerate(spans):
+        unit = span.scale / scale * span.weight / shortest * BINS
+        each[i] = (
+            np.diff(span.sums_at(BIN_EDGES * (shortest / span.weight)[:, None])) * unit[:, None]
+        )
+    # Leaving out each bin's extremes keeps one chain's own drift from being cut from them all.
+    trim = len(spans) > 2
+    bins = (each.sum(axis=0) - trim * (each.min(axis=0) + each.max(axis=0))) / (
+        len(spans) - 2 * trim
+    )
+    bins -= bins.mean(axis=1, keepdims=True)
     count = np.min([span.count for span in spans], axis=0)
     variance = sum(span.variance * (span.scale / scale / len(spans)) ** 2 for span in spans)
-    bins -= bins.mean(axis=1, keepdims=True)
     drift = find_drift(bins, count, np.asarray(variance), multiplicity)
     return [
         cut.deepened(drift._replace(fraction=drift.fraction * shortest / cut.kept.weight), movable)
@@ -146,7 +165,9 @@ def _visible_end(cells: Cells, movable: Bools) -> tuple[Ints, Bools]:
 
     edges = cells.edges()
     marks = cell_at(edges, edges[end][:, None] * [0.25, 0.5, 1.0])
-    bias = (curve.means[rows[:, None], marks] - mean) * curve.remaining[marks]
-    after_quarter, after_half = np.abs(bias[:, :2] - bias[:, 2:]).T
-    # A step has 2/3 as much bias in its last half as in its last three quarters; a ramp, 4/9.
-    return end, after_half < 5 / 9 * after_quarter
+    later = rows[:, None], marks
+    excess = curve.variances[later] + (curve.means[later] - mean) ** 2 - variance
+    excess *= curve.remaining[marks]
+    after_quarter, after_half = (excess[:, :2] - excess[:, 2:]).T
+    # Of the excess in its last three quarters, a step has 2/3 in its last half; a ramp has 0.3.
+    return end, after_half < after_quarter / 2

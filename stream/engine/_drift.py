@@ -33,13 +33,8 @@ class Drift(NamedTuple):
     sharp: Bools
 
 
-def find_drift(
-    bins: Floats, count: Ints, variance: Floats, multiplicity: int, chains: int = 1
-) -> Drift:
-    """`count` observations of the given `variance` lie behind the bins.
-
-    `chains` series like this one will be pooled, which shrinks the error but not the bias.
-    """
+def find_drift(bins: Floats, count: Ints, variance: Floats, multiplicity: int) -> Drift:
+    """`count` observations of the given `variance` lie behind the bins."""
     from scipy.special import stdtrit
 
     rows = np.arange(len(bins))
@@ -71,7 +66,7 @@ def find_drift(
     # Any of 255 places can host a step, so it has more chances than a decay to fit by luck.
     found = np.where(sharp, step_z > critical + 1, decay_z > critical)
 
-    area = decay_z / _NORMS[decay] * _AREAS[decay] / np.sqrt(BINS / chains)
+    area = decay_z / _NORMS[decay] * _AREAS[decay] / BINS**0.5
     # A fitted time constant has a relative error of about 2/z; too short a one leaves bias.
     time_constant = _TIME_CONSTANTS[decay] * (1 + 2 / decay_z)
     decay_end = time_constant * np.log(np.maximum(area / _NEGLIGIBLE, 1.0))

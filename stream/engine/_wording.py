@@ -20,7 +20,7 @@ def position(cut: float | None) -> str:
     """A count of observations, or a time."""
     if cut is None:
         return "-"
-    return f"{cut:,}" if isinstance(cut, int) else f"{cut:,.6g}"
+    return f"{cut:,.0f}" if isinstance(cut, int) or 1e5 <= abs(cut) < 1e15 else f"{cut:,.6g}"
 
 
 def roughly(count: float) -> str:
