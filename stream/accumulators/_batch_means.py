@@ -5,7 +5,7 @@ import numpy as np
 from steadystream._types import Floats
 from steadystream.accumulators._base import Accumulator
 from steadystream.accumulators._cells import Cells
-from steadystream.accumulators._moments import LONGEST_LEAF, leaf_moments
+from steadystream.accumulators._moments import LONGEST_LEAF, leaf_moments, uncentred_moments
 
 # Up to 1,024 batches, finer cells at the start of the run, and room for newcomers.
 _CAPACITY = 1536
@@ -102,15 +102,33 @@ class BatchMeans(Accumulator):
                 self._append(columns[:, start:stop], leaf, lengths)
             start = stop
 
+    def _absorb_if_plain(self, values: Floats) -> bool:
+        """The usual large block in two passes, which also prove that every value is finite."""
+        batch, total = self.batch_size, len(values)
+        leaf = min(batch, self._waiting.shape[1])
+        whole = not (self.n | total) % leaf and self.n + total <= 1024 * batch
+        if not (whole and leaf > 1 and 0 < total // leaf <= _CAPACITY - self._size):
+            return False
+        with np.errstate(all="ignore"):
+            means, sds, accurate = uncentred_moments(values.reshape(-1, leaf), None)
+        if np.count_nonzero(accurate) < len(accurate):
+            return False
+        self.n += total
+        self._store(means, sds, leaf, leaf)
+        return True
+
     def _append(self, columns: Floats, leaf: int, durations: Floats | None) -> None:
         """Store the latest observations, which fill whole leaves."""
-        first, last = self._size, self._size + columns.shape[1] // leaf
         durations = None if durations is None else durations.reshape(-1, leaf)
-        self._means[:, first:last], self._sds[:, first:last] = leaf_moments(
-            columns.reshape(self.metrics, -1, leaf), durations
-        )
-        self._weights[first:last] = leaf if durations is None else durations.sum(axis=1)
-        self._counts[first : last + 1] = np.arange(self.n - columns.shape[1], self.n + 1, leaf)
+        means, sds = leaf_moments(columns.reshape(self.metrics, -1, leaf), durations)
+        self._store(means, sds, leaf if durations is None else durations.sum(axis=1), leaf)
+
+    def _store(self, means: Floats, sds: Floats, weights: Floats | int, leaf: int) -> None:
+        first, last = self._size, self._size + means.shape[-1]
+        self._means[:, first:last] = means
+        self._sds[:, first:last] = sds
+        self._weights[first:last] = weights
+        self._counts[first : last + 1] = np.arange(self.n - leaf * (last - first), self.n + 1, leaf)
         self._size = last
         if last == _CAPACITY:
             self._compact()

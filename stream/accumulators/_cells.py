@@ -1,6 +1,7 @@
 """A series summarised as consecutive cells, each with a mean and a standard deviation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,10 +31,11 @@ class Cells:
     def __len__(self) -> int:
         return len(self.weights)
 
+    @cached_property
     def edges(self) -> Floats:
         """The weight that lies before each cell, and the total."""
         edges = np.zeros(len(self) + 1)
-        np.cumsum(self.weights, out=edges[1:])
+        self.weights.cumsum(out=edges[1:])
         return edges
 
     def select(self, metrics: slice | Ints) -> "Cells":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steadystream._types import Floats
+from steadystream._types import Bools, Floats
 
 # BLAS starts threads for longer dot products, which costs more than it saves.
 LONGEST_LEAF = 8192
@@ -23,11 +23,8 @@ def leaf_moments(leaves: Floats, durations: Floats | None) -> tuple[Floats, Floa
         else:
             totals = durations.sum(axis=-1, keepdims=True)
             shares = np.where(totals > 0, durations / totals, 1 / size)
-        means, squares = _raw_moments(leaves, shares)
-        variances = squares - means * means
-        sds = np.sqrt(variances)
+        means, sds, accurate = uncentred_moments(leaves, shares)
         # Centring costs a pass, so it is kept for leaves that cancel, overflow or underflow.
-        accurate = variances > squares * 1e-7 + 1e-280
         if not accurate.all():
             redo = np.nonzero(~accurate)
             deviations = leaves[redo] - means[redo][:, None]
@@ -37,6 +34,13 @@ def leaf_moments(leaves: Floats, durations: Floats | None) -> tuple[Floats, Floa
             means[redo] += residue * scale
             sds[redo] = scale * np.sqrt(np.maximum(squares - residue * residue, 0.0))
     return means, sds
+
+
+def uncentred_moments(leaves: Floats, shares: Floats | None) -> tuple[Floats, Floats, Bools]:
+    """Means, standard deviations, and which are accurate. A leaf with NaN or inf never is."""
+    means, squares = _raw_moments(leaves, shares)
+    variances = squares - means * means
+    return means, np.sqrt(variances), variances > squares * 1e-7 + 1e-280
 
 
 def _raw_moments(leaves: Floats, shares: Floats | None) -> tuple[Floats, Floats]:

@@ -1,11 +1,14 @@
 """The sequential periodogram: the low end of the spectrum of a series of any length."""
 
+import numpy as np
+
 from steadystream._types import Floats
 from steadystream.accumulators._cusum import span_after
 from steadystream.accumulators._record import Record
 from steadystream.accumulators._span import BINS
 
-ORDINATES = BINS // 2
+_FOLDED = np.r_[0:BINS:2, BINS - 1 : 0 : -2]
+_TWIDDLES = np.exp(-0.5j * np.pi * np.arange(1, BINS // 2 + 1) / BINS) * 2**0.5 / BINS
 
 
 class SequentialPeriodogram(Record):
@@ -32,7 +35,6 @@ class SequentialPeriodogram(Record):
 
 def cosine_ordinates(bins: Floats) -> Floats:
     """Ordinates 1 to 128, scaled so that each estimates the variance of the bins' mean."""
-    from scipy.fft import dct
-
-    ordinates: Floats = dct(bins, norm="ortho")[:, 1 : ORDINATES + 1] ** 2 / BINS
+    # Makhoul's cosine transform by one real FFT, whose half spectrum is all that is needed.
+    ordinates: Floats = (np.fft.rfft(bins.take(_FOLDED, axis=1))[:, 1:] * _TWIDDLES).real ** 2
     return ordinates

@@ -18,11 +18,11 @@ class Span:
     """
 
     def __init__(self, cells: Cells, first: Ints) -> None:
-        self.cells, self.first, self.edges = cells, first, cells.edges()
+        self.cells, self.first, self.edges = cells, first, cells.edges
         self.start = self.edges[first]
         self.weight = self.edges[-1] - self.start
         self.count = cells.counts[-1] - cells.counts[first]
-        kept = np.arange(len(cells)) >= first[:, None]
+        kept = (np.arange(len(cells)) >= first[:, None]).astype(float)
         self._shares = kept * cells.weights / self.weight[:, None]
         offsets = (cells.means - cells.means[:, -1:]) * kept
         shift = np.vecdot(offsets, self._shares)
@@ -34,7 +34,7 @@ class Span:
         self._offsets = offsets / self.scale[:, None]
         self._sds = sds / self.scale[:, None]
         self.sums = np.zeros((len(first), len(cells) + 1))
-        np.cumsum(self._offsets * self._shares, axis=1, out=self.sums[:, 1:])
+        (self._offsets * self._shares).cumsum(axis=1, out=self.sums[:, 1:])
         self._rows = np.arange(len(first))[:, None]
 
     @cached_property
@@ -46,7 +46,8 @@ class Span:
     @cached_property
     def bins(self) -> Floats:
         """Metrics × 256 means of equal stretches, less the overall mean, in units of `scale`."""
-        return np.diff(self.sums_at(BIN_EDGES)) * BINS
+        sums = self.sums_at(BIN_EDGES)
+        return (sums[:, 1:] - sums[:, :-1]) * BINS
 
     def sums_at(self, fractions: Floats) -> Floats:
         """The cumulative sum at fractions of the span, interpolated within cells."""

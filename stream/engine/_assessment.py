@@ -1,7 +1,6 @@
 """One look at the data: every number that the verdict and the report need."""
 
 from dataclasses import dataclass, fields
-from enum import IntEnum
 
 import numpy as np
 
@@ -29,8 +28,8 @@ CALM_BAND = 32
 LARGEST_CUT = 0.5
 
 
-class Trouble(IntEnum):
-    """What rules out a steady state, the gravest last."""
+class Trouble:
+    """What rules out a steady state, the gravest last. NumPy is slow with an IntEnum."""
 
     NONE = 0
     DISAGREEMENT = 1

@@ -1,5 +1,6 @@
 """One chain's observations on their way into the accumulators."""
 
+import struct
 from array import array
 
 import numpy as np
@@ -17,7 +18,9 @@ class Chain:
         self.fixed_cut = fixed_cut
         self.absorbed = 0
         self.skipped = 0
-        self.staged = array("d")
+        # Single observations wait here: as numbers for one untimed metric, else as packed rows.
+        self.numbers: list[float] = []
+        self.staged = bytearray()
         self.staged_times = array("d")
         self.origin = fixed_cut or 0.0  # the count or time at which the record starts
         self.last_time: float | None = None
@@ -25,11 +28,14 @@ class Chain:
 
     @property
     def n(self) -> int:
-        return self.absorbed + len(self.staged) // self.record.metrics
+        return self.absorbed + len(self.numbers) + len(self.staged) // (8 * self.record.metrics)
 
     def flush(self) -> None:
+        if self.numbers:
+            self.staged += struct.pack(f"{len(self.numbers)}d", *self.numbers)
+            self.numbers.clear()
         if self.staged:
-            rows = np.array(self.staged).reshape(-1, self.record.metrics)
+            rows = np.frombuffer(bytes(self.staged)).reshape(-1, self.record.metrics)
             times = np.array(self.staged_times) if self.staged_times else None
             del self.staged[:], self.staged_times[:]
             self.absorb(rows, times)
@@ -45,6 +51,15 @@ class Chain:
                 kept = piece[max(0, int(self.origin) - self.absorbed) :]
                 self.record._absorb(np.ascontiguousarray(kept.T))
             self.absorbed += len(piece)
+
+    def absorb_if_plain(self, values: Floats) -> bool:
+        """Take an unchecked block of one metric, if it fills whole leaves with ordinary values."""
+        record = self.record
+        if record.ring or not record.n or not record.batch_means._absorb_if_plain(values):
+            return False
+        record.n += len(values)
+        self.absorbed += len(values)
+        return True
 
     def _absorb_levels(self, levels: Floats, times: Floats) -> None:
         if self.held is None:

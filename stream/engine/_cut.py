@@ -59,7 +59,7 @@ def visible_cut(
         raw = Cells.of(record.ring.values[metrics, : cells.counts[near]])
         cells = raw.followed_by(cells.between(near, len(cells)))
         end, tapers = _visible_end(cells, movable)
-    edges = cells.edges()
+    edges = cells.edges
     start = np.maximum(np.floor(edges[end] * _MARGIN), earliest)
     first = np.maximum(cell_at(edges, start), end)
     return Cut(_leaving_enough(cells, first), np.zeros(len(first), dtype=bool), tapers / 8)
@@ -114,7 +114,7 @@ def _without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) ->
 
 def cut_by_rule(rule: WarmupRule, record: Record, metrics: slice, timed: bool) -> Cut:
     cells = record.finest(metrics)
-    edges = cells.edges()
+    edges = cells.edges
     if record.ring is not None:
         series, unit = cells.means, 1.0
     elif timed:
@@ -163,7 +163,7 @@ def _visible_end(cells: Cells, movable: Bools) -> tuple[Ints, Bools]:
     gross = (statistic[rows, capped] > 10 * statistic[rows, best]) & (variance[:, 0] > 0)
     end = np.where(gross, best, capped)
 
-    edges = cells.edges()
+    edges = cells.edges
     marks = cell_at(edges, edges[end][:, None] * [0.25, 0.5, 1.0])
     later = rows[:, None], marks
     excess = curve.variances[later] + (curve.means[later] - mean) ** 2 - variance

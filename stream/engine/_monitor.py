@@ -1,9 +1,9 @@
 """The monitor: observations go in, events come out. It does no I/O."""
 
-import math
 import struct
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
+from math import hypot
 from operator import itemgetter
 from typing import Any, Literal, Self
 
@@ -22,7 +22,9 @@ from steadystream.engine._shift import DriftDetector
 from steadystream.engine._state import read_state, restore_state, write_state
 
 _NUMBER = (float, int)
-_LOWEST = -LARGEST
+_FLOAT64 = np.dtype(np.float64)
+_STAGE = 2**14  # values
+_UNSTAGEABLE = (LookupError, OverflowError, TypeError, ValueError, struct.error)
 
 
 class Monitor:
@@ -104,9 +106,11 @@ class Monitor:
         self._result: Report | None = None
         # Single observations are staged, and `_room` of them fit before the next hand-over.
         self._mark = self._room = 0
-        self._stage_number: Callable[[float], None] | None = None
-        self._pick: Callable[[Any], Any] | None = None
-        self._row_format = ""
+        self._plain = False  # one metric, without times
+        self._numbers: list[float] = []  # chain 0's stage, if so
+        self._dict_size = -1
+        self._pick: Callable[[Any], Any] = itemgetter("")
+        self._pack = struct.Struct("").pack
 
     @property
     def n(self) -> int:
@@ -146,16 +150,23 @@ class Monitor:
 
         With `time`, it is a level that holds until the next time, and is weighted by that.
         """
-        stage = self._stage_number
-        if (
-            stage
-            and isinstance(x, _NUMBER)
-            and _LOWEST < x < LARGEST
-            and time is None
-            and chain == 0
-        ):
-            stage(x)
-        elif not self._stage_row(x, chain, time):
+        # The two commonest cases are spelt out here, where even a call would show.
+        if isinstance(x, float):
+            if self._plain and -1e300 < x < 1e300 and time is None and chain == 0:
+                self._numbers.append(x)
+                self._room -= 1
+                return [] if self._room else self._publish(self._hand_over())
+        elif type(x) is dict and len(x) == self._dict_size and time is None and chain == 0:
+            try:
+                values = self._pick(x)
+                row = self._pack(*values) if hypot(*values) < 1e300 else None
+            except _UNSTAGEABLE:
+                row = None
+            if row:
+                self._chains[0].staged += row
+                self._room -= 1
+                return [] if self._room else self._publish(self._hand_over())
+        if not self._stage_row(x, chain, time):
             return self.update_many(as_block(x), chain, None if time is None else [time])
         self._room -= 1
         return [] if self._room else self._publish(self._hand_over())
@@ -165,6 +176,8 @@ class Monitor:
 
         If any of it is refused, none of it is taken.
         """
+        if times is None and chain == 0 and self._absorbed_plainly(xs):
+            return []
         block = self._read(xs, chain, times)
         if block is None:
             return []
@@ -222,31 +235,44 @@ class Monitor:
         """`update` with each item until the stop, without a call for each plain number."""
         iterator = iter(items)
         while not self.stopped:
-            stage, staged = self._stage_number, 0
-            other = [] if stage else list(islice(iterator, 1))
-            if stage:
-                lowest, largest, number = _LOWEST, LARGEST, _NUMBER
-                numbers = self._chains[0].staged
-                before = len(numbers)
-                try:
-                    for x in islice(iterator, self._room):
-                        if not (isinstance(x, number) and lowest < x < largest):
-                            other = [x]
-                            break
-                        stage(x)
-                finally:
-                    staged = len(numbers) - before
-                    self._room -= staged
+            other = self._stage_numbers(iterator) if self._plain else list(islice(iterator, 1))
             if other:
                 self.update(other[0])
-            elif staged and not self._room:
+            elif self._plain and not self._room:
                 self._publish(self._hand_over())
             else:
                 return
 
+    def _stage_numbers(self, iterator: Iterator[Any]) -> list[Any]:
+        """Fill the stage, unless an item of another kind comes first: that one is returned."""
+        numbers = self._numbers
+        before = len(numbers)
+        try:
+            for x in islice(iterator, self._room):
+                if (type(x) is float or isinstance(x, _NUMBER)) and -1e300 < x < 1e300:
+                    numbers.append(x)
+                else:
+                    return [x]
+        finally:
+            self._room -= len(numbers) - before
+        return []
+
+    def _absorbed_plainly(self, xs: Any) -> bool:
+        """A short cut for a large float64 block of one metric, when no look falls within it."""
+        if not (self._plain and self._referee and type(xs) is np.ndarray and xs.strides == (8,)):
+            return False
+        n, room = self.n + len(xs), self._referee.next_look - self.n - len(xs)
+        if room <= 0 or self._numbers or xs.dtype != _FLOAT64:
+            return False
+        if not self._chains[0].absorb_if_plain(xs):
+            return False
+        self._room = min(room, _STAGE)
+        self._mark = n + self._room
+        return True
+
     def _stage_row(self, x: Any, chain: int, time: Any) -> bool:
         """Stage the common forms of observation; False sends the rest the careful way."""
-        if self._pick is None or (time is not None) != self._timed:
+        if self._referee is None or (time is not None) != self._timed:
             return False
         try:
             target = self._chains[chain]
@@ -262,17 +288,20 @@ class Monitor:
                 values = x
             else:
                 return False
-            if chain < 0 or not math.hypot(*values) < LARGEST:
+            if chain < 0 or not hypot(*values) < LARGEST:
                 return False
-            row = struct.pack(self._row_format, *values)
+            row = self._pack(*values)
             if time is not None:
                 if target.last_time is None or not target.last_time <= time < LARGEST:
                     return False
                 target.staged_times.append(time)
                 target.last_time = float(time)
-        except (LookupError, OverflowError, TypeError, ValueError, struct.error):
+        except _UNSTAGEABLE:
             return False
-        target.staged.frombytes(row)
+        if self._plain:
+            target.numbers.append(float(values[0]))
+        else:
+            target.staged += row
         return True
 
     def _read(self, xs: Any, chain: int, times: Any) -> Block | None:
@@ -306,9 +335,9 @@ class Monitor:
         if self._result is not None:
             referee.close(self._result)
         self._names, self._timed, self._chains, self._referee = names, timed, chains, referee
-        self._pick, self._row_format = itemgetter(*names), f"{len(names)}d"
-        if len(names) == 1 and not timed:
-            self._stage_number = chains[0].staged.append
+        self._plain, self._numbers = len(names) == 1 and not timed, chains[0].numbers
+        self._dict_size = len(names) if len(names) > 1 and not timed else -1
+        self._pick, self._pack = itemgetter(*names), struct.Struct(f"{len(names)}d").pack
         self._hand_over()
         return referee
 
@@ -330,7 +359,7 @@ class Monitor:
             # Even if a user's own rule raised, the monitor must be able to go on.
             referee.next_look = max(referee.next_look, n + 1)
             self._result = referee.result
-            self._room = min(referee.next_look - n, max(64, 2**14 // len(self._names)))
+            self._room = min(referee.next_look - n, max(64, _STAGE // len(self._names)))
             self._mark = n + self._room
 
     def _publish(self, events: list[Event]) -> list[Event]:
@@ -340,12 +369,11 @@ class Monitor:
         return events
 
     def __getstate__(self) -> dict[str, Any]:
-        # A copied bound method would go on appending to the original's stage.
-        return {**vars(self), "_stage_number": self._stage_number is not None}
+        return {**vars(self), "_pack": None}  # a Struct cannot be pickled
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._stage_number = self._chains[0].staged.append if state["_stage_number"] else None
+        self._pack = struct.Struct(f"{len(self._names)}d").pack
 
     def __repr__(self) -> str:
         return f"<Monitor: {self.n:,} observations{', stopped' * self.stopped}>"

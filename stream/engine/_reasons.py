@@ -38,7 +38,7 @@ class Explainer:
         found, name = self.found, self._subject(metric)
         width, target = self.verdict.half_width[metric], self.verdict.target[metric]
         ess = found.ess[metric]
-        match Wait(self.verdict.wait[metric]):
+        match self.verdict.wait[metric]:
             case Wait.TROUBLE:
                 return self._trouble(metric)
             case Wait.NO_INTERVAL:
@@ -81,7 +81,7 @@ class Explainer:
                     f"{name} has {self.n:,} observations, and min_samples is "
                     f"{self.settings.min_samples:,}"
                 )
-            case Wait.NOTHING:
+            case _:
                 met = "" if math.isnan(target) else f", within the target of ±{target:.3g}"
                 return (
                     f"{name} has settled, and its mean is known to ±{width:.3g} at "
@@ -92,7 +92,7 @@ class Explainer:
         found, name = self.found, self._subject(metric)
         chain = f"chain {found.culprit[metric]}"
         where = f"{chain} of {name}" if found.cuts.shape[1] > 1 else name
-        match Trouble(found.trouble[metric]):
+        match found.trouble[metric]:
             case Trouble.CONSTANT if found.kept[metric] < 2:
                 return f"{name} has too few observations for an interval"
             case Trouble.CONSTANT:

@@ -76,7 +76,7 @@ class ShiftWatch:
         return moved, alarms
 
     def _since_cut(self, cells: Cells, metrics: slice, chain: int, origin: float) -> Span:
-        return Span(cells, cell_at(cells.edges(), np.fmax(self.cuts[metrics, chain] - origin, 0.0)))
+        return Span(cells, cell_at(cells.edges, np.fmax(self.cuts[metrics, chain] - origin, 0.0)))
 
     def _feed(self, cells: Cells, start: int, row: int, chain: int, origin: float) -> bool:
         assert self.detector is not None

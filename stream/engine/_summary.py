@@ -60,7 +60,7 @@ class Summary:
     def _trace(self, metric: int, chain: int) -> Trace:
         origin, cells = self.chains[chain]
         cells, cut = cells.select(slice(metric, metric + 1)), float(self.cuts[metric, chain])
-        edges = cells.edges()
+        edges = cells.edges
         span = Span(cells, cell_at(edges, np.array([cut - origin])))
         cusum = -span.sums[0] * span.scale / self.noise[metric] * np.sqrt(span.weight)
         mser = MserCurve.of(cells).statistic(0.75)[0]

@@ -1,7 +1,6 @@
 """The gates and targets: what each metric is waiting for, and for about how long."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -20,7 +19,7 @@ _DENT = 4 / 3
 _UNSETTLED_GROWTH = 7 / 6, 3 / 2
 
 
-class Wait(IntEnum):
+class Wait:
     """The first that applies is the one reported."""
 
     TROUBLE = 0
@@ -79,7 +78,7 @@ def judge(
 
         # Each requirement, as the factor by which the kept data must grow to meet it.
         fewest_effective = FEWEST_EFFECTIVE * (1 + lopsided**2)
-        growth = np.zeros((len(Wait), len(size)))
+        growth = np.zeros((Wait.NOTHING, len(size)))
         if found.cuts.shape[1] > 1:
             growth[Wait.RHAT] = (found.rhat**2 - 1) / (LARGEST_RHAT**2 - 1)
         growth[Wait.FEW_EFFECTIVE] = fewest_effective / found.ess

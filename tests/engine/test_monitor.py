@@ -185,3 +185,14 @@ def test_a_copy_goes_its_own_way(clone):
     twin = clone(original)
     assert ss.run(WAITS[1500:], monitor=twin) == ss.run(WAITS, rel_precision=0.1)
     assert original.report().n == 1500
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_blocks_that_fill_whole_batches_are_like_any_others(offset):
+    x = offset + noise(2**20)
+    events, monitor = events_of(x.reshape(-1, 4096), abs_precision=1e-9)
+    expected, other = events_of(pieces(x, [5001]), abs_precision=1e-9)
+    for bad in np.nan, np.inf, 1e301:
+        with pytest.raises(ss.InvalidObservation, match=f"index {2**20 + 7}"):
+            monitor.update_many(np.where(np.arange(4096) == 7, bad, x[:4096]))
+    assert (events, monitor.report()) == (expected, other.report())
