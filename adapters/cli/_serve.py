@@ -29,7 +29,9 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 @click.option("--dtype", type=click.Choice(["float64"]), help="Plain messages are raw, not JSON.")
 @click.option("--state", **_FOLDER, help="Keep checkpoints here, and resume from them.")
 @click.option("--once", is_flag=True, help="Exit when the first run has stopped or ended.")
-@click.option("--select", type=int, metavar="K", help="Choose the best of K runs.")
+@click.option(
+    "--select", type=click.IntRange(min=2), metavar="K", help="Choose the best of K runs."
+)
 @click.option("--indifference", type=_POSITIVE, metavar="X", help="The least lead that matters.")
 @click.option("--minimize", is_flag=True, help="The smallest mean is the best.")
 @click.option("--keys", **_FOLDER, help="Encrypt, and admit only the clients listed there.")

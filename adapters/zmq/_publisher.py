@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import threading
+from contextlib import suppress
 from time import monotonic
 from typing import Any, Self
 
@@ -195,6 +196,9 @@ class Publisher:
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
         if kind is None:
             self.close()
+        elif kind is ServiceError and self._sender.error:
+            with suppress(ServiceError):  # the same refusal again
+                self.close()
         else:
             self._close_at_exit()
 
