@@ -95,9 +95,12 @@ class Bench:
     def __init__(self, mapper, runs, seed):
         self.mapper, self.runs, self.seed = mapper, runs, seed
 
+    def seeds(self, process):
+        runs = self.runs if len(process.speeds) == 1 else max(1, self.runs // 2)
+        return [(self.seed, run) for run in range(runs)]
+
     def rows(self, chosen, setting=DEFAULT):
-        seeds = [(self.seed, run) for run in range(self.runs)]
-        jobs = [self.mapper(partial(one_run, each.name, setting), seeds) for each in chosen]
+        jobs = [self.mapper(partial(one_run, p.name, setting), self.seeds(p)) for p in chosen]
         shown = track(chosen, setting.label, console=Console(stderr=True), transient=True)
         return [Row(each, list(job)) for each, job in zip(shown, jobs, strict=True)]
 
@@ -228,7 +231,9 @@ def main():
     parser.add_argument(
         "studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default, the first two"
     )
-    parser.add_argument("--runs", type=int, default=2000, help="for each row")
+    parser.add_argument(
+        "--runs", type=int, default=2000, help="for each row; half for rows of chains"
+    )
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()

@@ -14,6 +14,7 @@ from steadystream.engine._rules import rule_name
 from steadystream.engine._settings import Settings
 from steadystream.engine._shift import DriftDetector, ShiftWatch
 from steadystream.engine._standing import Standing
+from steadystream.engine._verdict import FIRST_CHECK
 
 NEVER = 2**62
 _LEAST_GROWTH, _WATCH_GROWTH, _MOST_GROWTH = 17 / 16, 5 / 4, 4
@@ -41,7 +42,7 @@ class Referee:
         self.calm_since = np.full(len(names), np.inf)
         self.history: list[tuple[int, Floats, Floats]] = []
         self.result: Report | None = None
-        first = min(max(settings.min_samples, 16), 1000) if settings.auto_stop else NEVER
+        first = min(max(settings.min_samples, 16), FIRST_CHECK) if settings.auto_stop else NEVER
         self.next_check = self.next_look = min(first, settings.max_samples or NEVER)
 
     def look(self, n: int) -> list[Event]:

@@ -8,6 +8,7 @@ from steadystream._types import Bools, Floats, Ints
 from steadystream.engine._assessment import CALM_BAND, LARGEST_CUT, Assessment, Trouble
 from steadystream.engine._settings import Settings, Targets
 
+FIRST_CHECK = 1000
 FLAT_BAND = 2 * CALM_BAND
 FEWEST_EFFECTIVE = 200
 LARGEST_SKEW = 0.3
@@ -89,8 +90,10 @@ def judge(
         calm = (found.trouble <= Trouble.RECENT_WARMUP) & (found.band >= CALM_BAND)
         # A failed check ends a short calm spell, but only dents a long one: some fail by chance.
         dented = np.where(_DENT * calm_since < found.kept, _DENT * calm_since, np.inf)
-        calm_since = np.where(calm, np.minimum(calm_since, found.kept), dented)
-        growth[Wait.CONFIRMATION] = CONFIRMATION * np.minimum(calm_since / found.kept, 1.0)
+        # What a deep cut leaves of a young run is too short a yardstick.
+        yardstick = np.maximum(found.kept, min(n, FIRST_CHECK))
+        calm_since = np.where(calm, np.minimum(calm_since, yardstick), dented)
+        growth[Wait.CONFIRMATION] = CONFIRMATION * np.minimum(calm_since, yardstick) / found.kept
         growth = np.fmax(growth, 0.0)
         sound = (found.trouble == Trouble.NONE) & np.isfinite(half_width)
         flat = sound & (found.band >= FLAT_BAND)
