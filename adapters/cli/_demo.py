@@ -46,6 +46,11 @@ def command(seed: int, options: dict[str, Any], output: Output) -> int:
         try:
             while queue.poll() is None:
                 server.turn()
+        except KeyboardInterrupt:
+            if (run := next(iter(service.runs), None)) is None:
+                raise
+            run.monitor.finish()
+            service.first = run
         finally:
             queue.kill()
             queue.wait()

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import struct
 import threading
 from contextlib import suppress
 from time import monotonic
@@ -123,7 +124,7 @@ class Publisher:
         """Add one observation, as for `Monitor.update`."""
         values = self._values
         if (
-            type(x) is float
+            isinstance(x, float)
             and time is None
             and len(values) < self._room_for_floats
             and x < LARGEST
@@ -244,7 +245,7 @@ class Publisher:
     def _pack(self) -> None:
         # The caller's thread may append meanwhile, so take a count and remove just that many.
         if count := len(self._values):
-            self._packed += np.fromiter(self._values, "<f8", count).data
+            self._packed += struct.pack(f"<{count}d", *self._values[:count])
             del self._values[:count]
 
     def _hand_over(self) -> None:

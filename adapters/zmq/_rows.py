@@ -1,6 +1,5 @@
 """A publisher's observations as checked rows of float64: the time if any, then the metrics."""
 
-import math
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any
@@ -10,9 +9,7 @@ import numpy as np
 from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.accumulators._base import LARGEST
-from steadystream.engine._intake import read_block
-
-_NUMBER = (float, int, np.floating, np.integer, np.bool_)
+from steadystream.engine._intake import UNUSABLE, quick_values, read_block
 
 
 class Rows:
@@ -30,30 +27,18 @@ class Rows:
         """A common form of observation, quickly; None for anything that needs `many`."""
         if not self.width or (time is not None) != self.timed:
             return None
-        try:
-            if self.width == 1 and isinstance(x, _NUMBER):
-                return (number,) if -LARGEST < (number := float(x)) < LARGEST else None
-            if type(x) is dict and (self._selected or len(x) == len(self.names)):
-                values = self._pick(x) if len(self.names) > 1 else (self._pick(x),)
-            elif type(x) is np.ndarray and x.ndim == 1 and x.dtype.kind in "biuf":
-                values = x.tolist()
-            elif isinstance(x, _NUMBER):
-                values = (x,)
-            elif type(x) in (list, tuple):
-                values = x
-            else:
-                return None
-            if self.timed:
-                if self.last_time is None or not time >= self.last_time:
-                    return None
-                values = (time, *values)
-            if len(values) != self.width or not math.hypot(*values) < LARGEST:
-                return None
-            row = list(map(float, values))  # copies, in case any is an array that gets reused
-        except (LookupError, OverflowError, TypeError, ValueError):
+        values = quick_values(x, self.names, self._pick, self._selected)
+        if values is None:
             return None
-        self.last_time = float(time) if self.timed else None
-        return row
+        if self.timed:
+            try:
+                if self.last_time is None or not self.last_time <= time < LARGEST:
+                    return None
+                self.last_time = float(time)
+            except UNUSABLE:
+                return None
+            values = (time, *values)
+        return list(map(float, values))
 
     def many(self, xs: Any, times: Any, index: int) -> Floats | None:
         """None for an empty block. `index` is that of its first observation."""

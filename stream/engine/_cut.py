@@ -68,7 +68,7 @@ def visible_cut(
 def without_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
     """Cut what is faint but would bias the mean. `movable` is chains × metrics."""
     if len(cuts) > 1:
-        cuts = _without_common_drift(cuts, movable.all(axis=0), multiplicity)
+        cuts = _without_common_drift(cuts, np.logical_and.reduce(movable), multiplicity)
     return [
         _without_own_drift(cut, free, multiplicity * len(cuts)).insured()
         for cut, free in zip(cuts, movable, strict=True)

@@ -1,6 +1,8 @@
 """Turns whatever a caller passes into checked float64 arrays, changing nothing else."""
 
-from collections.abc import Mapping, Sequence
+import math
+import struct
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -13,6 +15,9 @@ from steadystream._types import Bools, Floats
 from steadystream.accumulators._base import LARGEST
 from steadystream.engine._settings import listing
 
+UNUSABLE = (LookupError, OverflowError, TypeError, ValueError, struct.error)
+_SCALARS = (float, int, np.floating, np.integer, np.bool_)
+
 
 @dataclass(slots=True)
 class Block:
@@ -20,6 +25,30 @@ class Block:
     rows: Floats  # observations × metrics
     times: Floats | None
     skipped: int
+
+
+def quick_values(
+    x: Any, names: tuple[str, ...], pick: Callable[[Any], Any], selected: bool
+) -> Sequence[float] | None:
+    """One sound observation in a common form; None leaves it for `read_block` to judge.
+
+    `pick` is `itemgetter(*names)`. The caller must copy the values before it keeps them.
+    """
+    values: Sequence[float]
+    try:
+        if isinstance(x, _SCALARS):
+            values = (float(x),)
+        elif type(x) is dict and (selected or len(x) == len(names)):
+            values = pick(x) if len(names) > 1 else (pick(x),)
+        elif type(x) is np.ndarray and x.ndim == 1 and x.dtype.kind in "biuf":
+            values = x.tolist()
+        elif type(x) in (list, tuple):
+            values = x
+        else:
+            return None
+        return values if len(values) == len(names) and math.hypot(*values) < LARGEST else None
+    except UNUSABLE:
+        return None
 
 
 def as_block(x: Any) -> Any:

@@ -13,7 +13,7 @@ from steadystream._errors import InputError
 from steadystream.accumulators._base import LARGEST
 from steadystream.engine._chain import Chain
 from steadystream.engine._events import Event, Subscriber
-from steadystream.engine._intake import Block, as_block, read_block
+from steadystream.engine._intake import UNUSABLE, Block, as_block, quick_values, read_block
 from steadystream.engine._referee import Referee
 from steadystream.engine._report import Report
 from steadystream.engine._rules import IntervalRule, WarmupRule
@@ -24,7 +24,6 @@ from steadystream.engine._state import read_state, restore_state, write_state
 _NUMBER = (float, int)
 _FLOAT64 = np.dtype(np.float64)
 _STAGE = 2**14  # values
-_UNSTAGEABLE = (LookupError, OverflowError, TypeError, ValueError, struct.error)
 
 
 class Monitor:
@@ -150,7 +149,7 @@ class Monitor:
 
         With `time`, it is a level that holds until the next time, and is weighted by that.
         """
-        # The two commonest cases are spelt out here, where even a call would show.
+        # The two commonest cases are spelt out here, where a call or a look-up of LARGEST shows.
         if isinstance(x, float):
             if self._plain and -1e300 < x < 1e300 and time is None and chain == 0:
                 self._numbers.append(x)
@@ -160,7 +159,7 @@ class Monitor:
             try:
                 values = self._pick(x)
                 row = self._pack(*values) if hypot(*values) < 1e300 else None
-            except _UNSTAGEABLE:
+            except UNUSABLE:
                 row = None
             if row:
                 self._chains[0].staged += row
@@ -274,21 +273,12 @@ class Monitor:
         """Stage the common forms of observation; False sends the rest the careful way."""
         if self._referee is None or (time is not None) != self._timed:
             return False
+        values = quick_values(x, self._names, self._pick, self._settings.metrics is not None)
+        if values is None:
+            return False
         try:
             target = self._chains[chain]
-            if type(x) is dict:
-                if len(x) != len(self._names) and self._settings.metrics is None:
-                    return False
-                values = self._pick(x) if len(self._names) > 1 else (self._pick(x),)
-            elif type(x) is np.ndarray and x.ndim == 1 and x.dtype.kind in "biuf":
-                values = x.tolist()
-            elif isinstance(x, np.floating | np.integer | np.bool_ | float | int):
-                values = (float(x),)
-            elif type(x) in (list, tuple):
-                values = x
-            else:
-                return False
-            if chain < 0 or not hypot(*values) < LARGEST:
+            if chain < 0:
                 return False
             row = self._pack(*values)
             if time is not None:
@@ -296,7 +286,7 @@ class Monitor:
                     return False
                 target.staged_times.append(time)
                 target.last_time = float(time)
-        except _UNSTAGEABLE:
+        except UNUSABLE:
             return False
         if self._plain:
             target.numbers.append(float(values[0]))
