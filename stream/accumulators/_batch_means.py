@@ -44,22 +44,22 @@ class BatchMeans(Accumulator):
     @property
     def means(self) -> Floats:
         """Metrics × complete batches."""
-        return self.batches().means
+        return self._batches().means
 
     @property
     def variances(self) -> Floats:
         """Metrics × complete batches, with the batch size as divisor."""
-        return self.batches().sds ** 2
+        return self._batches().sds ** 2
 
-    def batches(self, metrics: slice = slice(None)) -> Cells:
+    def _batches(self, metrics: slice = slice(None)) -> Cells:
         """The complete batches."""
-        cells = self.cells(metrics)
+        cells = self._cells(metrics)
         if self.n == 0:
             return cells
         pooled = cells.pooled(cells.counts[:-1] % self.batch_size == 0)
         return pooled.between(0, self.n // self.batch_size)
 
-    def cells(self, metrics: slice = slice(None)) -> Cells:
+    def _cells(self, metrics: slice = slice(None)) -> Cells:
         """Every observation, as finely as it is held. Valid until the next update."""
         cells = self._stored().select(metrics)
         waiting = self.n - int(cells.counts[-1])

@@ -49,7 +49,7 @@ class RunningCusum(Record):
 def span_after(record: Record, cut: int) -> Span | None:
     if cut < 0:
         raise InputError(f"cut must not be negative, not {cut}")
-    cells = record.finest()
+    cells = record._finest()
     first = int(cells.counts.searchsorted(cut))
     return Span(cells, np.full(record.metrics, first)) if first < len(cells) else None
 

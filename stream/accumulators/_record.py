@@ -17,9 +17,9 @@ class Record(Accumulator):
         self.batch_means = BatchMeans(metrics)
         self.ring: RingBuffer | None = RingBuffer(metrics)
 
-    def finest(self, metrics: slice = slice(None)) -> Cells:
+    def _finest(self, metrics: slice = slice(None)) -> Cells:
         if self.ring is None:
-            return self.batch_means.cells(metrics)
+            return self.batch_means._cells(metrics)
         return Cells.of(self.ring.values[metrics])
 
     def _absorb(self, columns: Floats, durations: Floats | None = None) -> None:

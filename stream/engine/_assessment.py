@@ -146,7 +146,7 @@ def _cut_chains(
 ) -> tuple[list[Cut], Bools, Bools]:
     """Each chain's cut, and where it is constant or stuck."""
     records = [chains[i].record for i in present]
-    cells = [record.batch_means.cells(metrics) for record in records]
+    cells = [record.batch_means._cells(metrics) for record in records]
     constant, stuck = np.array([flatline(each) for each in cells]).transpose(1, 0, 2)
     if settings.fixed_cut is not None:
         nothing = np.zeros(stuck.shape[1], dtype=np.int64)

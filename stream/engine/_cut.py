@@ -113,7 +113,7 @@ def _without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) ->
 
 
 def cut_by_rule(rule: WarmupRule, record: Record, metrics: slice, timed: bool) -> Cut:
-    cells = record.finest(metrics)
+    cells = record._finest(metrics)
     edges = cells.edges
     if record.ring is not None:
         series, unit = cells.means, 1.0
@@ -121,7 +121,7 @@ def cut_by_rule(rule: WarmupRule, record: Record, metrics: slice, timed: bool) -
         whole = Span(cells, np.zeros(len(cells.means), dtype=np.int64))
         series, unit = whole.mean[:, None] + whole.bins * whole.scale[:, None], edges[-1] / BINS
     else:
-        series, unit = record.batch_means.batches(metrics).means, record.batch_means.batch_size
+        series, unit = record.batch_means._batches(metrics).means, record.batch_means.batch_size
     answers = np.array([_ask(rule, each) for each in series])
     return Cut(Span(cells, cell_at(edges, answers[:, 0] * float(unit))), answers[:, 1] == 0)
 

@@ -63,7 +63,7 @@ class ShiftWatch:
                 slab = slice(start, start + SLAB)
                 if not watched[slab, i].any():
                     continue
-                cells = chain.record.batch_means.cells(slab)
+                cells = chain.record.batch_means._cells(slab)
                 span = self._since_cut(cells, slab, i, chain.origin)
                 size, edge = excursion(span)
                 if self.detector is not None:

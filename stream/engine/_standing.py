@@ -140,7 +140,7 @@ def _outline(chain: Chain) -> Cells:
     batch_means = chain.record.batch_means
     size = 1 << max(0, batch_means.n.bit_length() - (9 if batch_means.metrics <= SLAB else 7))
     slabs = [
-        batch_means.cells(slice(start, start + SLAB)).coarsened(size, per_doubling=8)
+        batch_means._cells(slice(start, start + SLAB)).coarsened(size, per_doubling=8)
         for start in range(0, batch_means.metrics, SLAB)
     ]
     means = np.concatenate([slab.means for slab in slabs])
