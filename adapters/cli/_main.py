@@ -1,7 +1,6 @@
 """The command group, and how errors reach the user."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import click
@@ -9,8 +8,16 @@ import click
 from steadystream._errors import InputError
 from steadystream.engine._wording import printable
 
-# Each is the `command` of the module of the same name.
-_COMMANDS = ("demo", "analyze", "follow", "exec", "serve", "status", "keys")
+# Each is the `command` of the module of the same name, which `--help` need not load.
+_COMMANDS = {
+    "demo": "Run a queue in a second process, and stop it.",
+    "analyze": "Judge finished files.",
+    "follow": "Watch files that are still being written.",
+    "exec": "Run a program, read its output, and end it at the stop.",
+    "serve": "Watch runs that publish over ZeroMQ.",
+    "status": "List the runs of a live server.",
+    "keys": "Make a pair of keys for an encrypted connection.",
+}
 
 
 class _BadInput(click.ClickException):
@@ -19,10 +26,14 @@ class _BadInput(click.ClickException):
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in _COMMANDS if find_spec(f"{__package__}._{name}")]
+        return list(_COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
+        if cmd_name not in _COMMANDS:
             return None
         command: click.Command = import_module(f"{__package__}._{cmd_name}").command
         return command

@@ -5,7 +5,7 @@ import numpy as np
 from steadystream._types import Floats
 from steadystream.accumulators._base import Accumulator
 from steadystream.accumulators._cells import Cells
-from steadystream.accumulators._moments import LONGEST_LEAF, leaf_moments, uncentred_moments
+from steadystream.accumulators._moments import LONGEST_LEAF, leaf_moments, plain_moments
 
 # Up to 1,024 batches, finer cells at the start of the run, and room for newcomers.
 _CAPACITY = 1536
@@ -36,6 +36,7 @@ class BatchMeans(Accumulator):
         longest = min(LONGEST_LEAF, max(32, 2**17 >> (metrics - 1).bit_length()))
         self._waiting = np.empty((metrics, longest))
         self._waiting_durations: Floats | None = None
+        self._unstored: list[tuple[float, float]] = []  # the latest leaves, from `plain_moments`
 
     @property
     def batch_size(self) -> int:
@@ -72,9 +73,11 @@ class BatchMeans(Accumulator):
         return cells.followed_by(Cells(np.array([self.n - waiting, self.n]), weights, means, sds))
 
     def _stored(self) -> Cells:
+        self._catch_up()
         return Cells(self._counts, self._weights, self._means, self._sds).between(0, self._size)
 
     def _absorb(self, columns: Floats, durations: Floats | None = None) -> None:
+        self._catch_up()
         if durations is not None and self._waiting_durations is None:
             self._waiting_durations = np.empty(self._waiting.shape[1])
         start, total = 0, columns.shape[1]
@@ -106,16 +109,23 @@ class BatchMeans(Accumulator):
         """The usual large block in two passes, which also prove that every value is finite."""
         batch, total = self.batch_size, len(values)
         leaf = min(batch, self._waiting.shape[1])
-        whole = not (self.n | total) % leaf and self.n + total <= 1024 * batch
-        if not (whole and leaf > 1 and 0 < total // leaf <= _CAPACITY - self._size):
+        whole = not (self.n | total) % leaf and self.n + total < 1024 * batch
+        room = _CAPACITY - self._size - len(self._unstored)
+        if not (whole and leaf > 1 and 0 < total // leaf < room):
             return False
-        with np.errstate(all="ignore"):
-            means, sds, accurate = uncentred_moments(values.reshape(-1, leaf), None)
-        if np.count_nonzero(accurate) < len(accurate):
+        pairs = plain_moments(values.reshape(-1, leaf))
+        if pairs is None:
             return False
         self.n += total
-        self._store(means, sds, leaf, leaf)
+        self._unstored += pairs
         return True
+
+    def _catch_up(self) -> None:
+        if self._unstored:
+            means, sds = np.array(self._unstored).T
+            self._unstored.clear()
+            leaf = min(self.batch_size, self._waiting.shape[1])
+            self._store(means, sds, leaf, leaf)
 
     def _append(self, columns: Floats, leaf: int, durations: Floats | None) -> None:
         """Store the latest observations, which fill whole leaves."""

@@ -1,12 +1,15 @@
 """Means and standard deviations of equal runs of raw observations: the hot loop."""
 
+import math
+
 import numpy as np
 
-from steadystream._types import Bools, Floats
+from steadystream._types import Floats
 
 # BLAS starts threads for longer dot products, which costs more than it saves.
 LONGEST_LEAF = 8192
 _ONES = np.ones(LONGEST_LEAF)
+_CANCELLED, _UNDERFLOWED = 1e-7, 1e-280
 
 
 def leaf_moments(leaves: Floats, durations: Floats | None) -> tuple[Floats, Floats]:
@@ -23,7 +26,9 @@ def leaf_moments(leaves: Floats, durations: Floats | None) -> tuple[Floats, Floa
         else:
             totals = durations.sum(axis=-1, keepdims=True)
             shares = np.where(totals > 0, durations / totals, 1 / size)
-        means, sds, accurate = uncentred_moments(leaves, shares)
+        means, squares = _raw_moments(leaves, shares)
+        variances = squares - means * means
+        sds, accurate = np.sqrt(variances), variances > squares * _CANCELLED + _UNDERFLOWED
         # Centring costs a pass, so it is kept for leaves that cancel, overflow or underflow.
         if not accurate.all():
             redo = np.nonzero(~accurate)
@@ -36,11 +41,21 @@ def leaf_moments(leaves: Floats, durations: Floats | None) -> tuple[Floats, Floa
     return means, sds
 
 
-def uncentred_moments(leaves: Floats, shares: Floats | None) -> tuple[Floats, Floats, Bools]:
-    """Means, standard deviations, and which are accurate. A leaf with NaN or inf never is."""
-    means, squares = _raw_moments(leaves, shares)
-    variances = squares - means * means
-    return means, np.sqrt(variances), variances > squares * 1e-7 + 1e-280
+@np.errstate(all="ignore")
+def plain_moments(leaves: Floats) -> list[tuple[float, float]] | None:
+    """`leaf_moments` as pairs, if no leaf needs centring. One with NaN or inf always does.
+
+    For the few leaves of one block, Python's arithmetic is quicker than calls to NumPy.
+    """
+    size, pairs = leaves.shape[1], []
+    totals = np.vecdot(leaves, _ONES[:size]).tolist()
+    for total, squares in zip(totals, np.vecdot(leaves, leaves).tolist(), strict=True):
+        mean, square = total / size, squares / size
+        variance = square - mean * mean
+        if not variance > square * _CANCELLED + _UNDERFLOWED:
+            return None
+        pairs.append((mean, math.sqrt(variance)))
+    return pairs
 
 
 def _raw_moments(leaves: Floats, shares: Floats | None) -> tuple[Floats, Floats]:

@@ -151,7 +151,7 @@ class Monitor:
         """
         # The two commonest cases are spelt out here, where a call or a look-up of LARGEST shows.
         if isinstance(x, float):
-            if self._plain and -1e300 < x < 1e300 and time is None and chain == 0:
+            if self._plain and x > -1e300 and x < 1e300 and time is None and chain == 0:
                 self._numbers.append(x)
                 self._room -= 1
                 return [] if self._room else self._publish(self._hand_over())
@@ -248,7 +248,7 @@ class Monitor:
         before = len(numbers)
         try:
             for x in islice(iterator, self._room):
-                if (type(x) is float or isinstance(x, _NUMBER)) and -1e300 < x < 1e300:
+                if (type(x) is float or isinstance(x, _NUMBER)) and x > -1e300 and x < 1e300:
                     numbers.append(x)
                 else:
                     return [x]

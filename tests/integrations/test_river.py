@@ -39,8 +39,9 @@ def test_blocks_give_the_reports_mean():
     stat.update_many([])
     assert stat.get() is None
     stat.update_many(SERIES)
+    stat.update_many(np.random.default_rng(1).normal(5, 1, 3000))
     assert stat.get() == stat.report().mean
-    assert abs(stat.get() - 5) < 4 / 1750**0.5
+    assert abs(stat.get() - 5) < 4 / 4750**0.5
     assert stat.monitor.result.converged
 
 
