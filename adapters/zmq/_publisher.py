@@ -21,12 +21,13 @@ from steadystream.adapters.zmq._introduction import introduction
 from steadystream.adapters.zmq._limits import MIB
 from steadystream.adapters.zmq._link import Link
 from steadystream.adapters.zmq._sender import Sender, ServiceError
-from steadystream.engine._intake import as_block
+from steadystream.engine._intake import as_block, surely_usable
 from steadystream.engine._report import Report
 from steadystream.engine._settings import whole_number
 from steadystream.experiments._selection import Selection
 
 _LOWEST = -LARGEST
+_WIRE = np.dtype("<f8")
 _LEAST_BATCH, _MOST_BATCH = 512, 131_072  # values
 _AGE = 0.02  # seconds after which a batch goes, full or not
 _IDLE = 0.1  # how often to listen while the caller sends nothing
@@ -139,6 +140,8 @@ class Publisher:
     def send_many(self, xs: Any, times: Any = None) -> None:
         """Add a block, as for `Monitor.update_many`. The caller may reuse its arrays."""
         with self._lock:
+            if times is None and self._packed_plainly(xs):
+                return
             self._check_usable()
             before, last_time = self.n, self._rows.last_time
             rows = self._rows.many(xs, times, before)
@@ -215,6 +218,18 @@ class Publisher:
         if self._sender.error:
             self._courier.wait(lambda: True, 0)
 
+    def _packed_plainly(self, xs: Any) -> bool:
+        """A short cut for a float64 block of one metric that leaves room in the batch."""
+        if not (type(xs) is np.ndarray and xs.strides == (8,) and xs.dtype == _WIRE):
+            return False
+        room = self._room_for_floats - len(self._values) - len(xs)
+        if room <= 0 or not surely_usable(xs):
+            return False
+        self._pack()
+        self._packed += xs.data
+        self._allow(room)
+        return True
+
     def _take(self, rows: Floats) -> None:
         sender = self._sender
 
@@ -228,7 +243,7 @@ class Publisher:
             sender.sync()
             full = f"the buffer of {self._buffer:,} bytes is still full"
             self._courier.insist(fits, self._timeout, full)
-        self._packed += np.ascontiguousarray(rows, "<f8").data
+        self._packed += np.ascontiguousarray(rows, _WIRE).data
         self._allow(self._batch_size() - len(self._packed) // 8)
         if not (self._room and sender.added):
             self._hand_over()

@@ -13,6 +13,7 @@ import numpy as np
 from steadystream._errors import InputError, InvalidObservation
 from steadystream._types import Bools, Floats
 from steadystream.accumulators._base import LARGEST
+from steadystream.accumulators._moments import LONGEST_LEAF
 from steadystream.engine._settings import listing
 
 UNUSABLE = (LookupError, OverflowError, TypeError, ValueError, struct.error)
@@ -84,7 +85,7 @@ def read_block(
     if len(rows) == 0:
         return None
     clock = None if times is None else _times(times, len(rows), index, last_time)
-    if _surely_usable(rows):
+    if surely_usable(rows):
         return Block(names, rows, clock, 0)
     usable: Bools = np.abs(rows) < LARGEST
     if not skip and not usable.all():
@@ -199,14 +200,15 @@ def _float(value: Any) -> float:
         return np.nan
 
 
-def _surely_usable(rows: Floats) -> bool:
+@np.errstate(all="ignore")
+def surely_usable(rows: Floats) -> bool:
     """A sum of squares shows any NaN or inf, several times faster than a look at each value."""
     values = rows.ravel(order="K")
-    with np.errstate(all="ignore"):
-        # In short stretches, for which BLAS starts no threads.
-        whole = len(values) & -4096
-        body, tail = values[:whole].reshape(-1, 4096), values[whole:]
-        return bool(sum(np.vecdot(body, body).tolist(), tail.dot(tail)) < np.inf)
+    if len(values) <= LONGEST_LEAF:
+        return math.isfinite(values.dot(values))
+    whole = len(values) & -LONGEST_LEAF
+    body, tail = values[:whole].reshape(-1, LONGEST_LEAF), values[whole:]
+    return math.isfinite(sum(np.vecdot(body, body).tolist(), tail.dot(tail)))
 
 
 def _times(times: Any, length: int, index: int, last_time: float | None) -> Floats:

@@ -73,6 +73,17 @@ def test_a_bad_value_is_raised_where_it_was_sent_and_costs_nothing(address):
         out.send(1.0)
 
 
+def test_small_blocks_keep_their_place_among_single_values(address):
+    blocks = np.random.default_rng(0).normal(5, 1, (400, 10))
+    with Publisher(address, "mixed", abs_precision=1e-9) as out:
+        for block in blocks:
+            out.send(block[0])
+            out.send_many(block[1:])
+            with pytest.raises(InvalidObservation, match=f"index {out.n + 1}"):
+                out.send_many(np.array([1.0, np.inf]))
+    assert out.result == in_process(blocks.ravel(), abs_precision=1e-9)
+
+
 def test_a_slow_simulation_is_seen_and_stopped_without_another_call(address, until):
     with Publisher(address, "slow", max_samples=3) as out:
         for count in (1, 2, 3):
