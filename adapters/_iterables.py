@@ -116,6 +116,11 @@ def watch(
     """Pass on each item of `source`, and end at the stop. The arguments are those of `run`."""
     if monitor is not None and options:
         raise InputError(f"give {', '.join(options)} to the Monitor, or leave out monitor=")
+    if dict(options).get("chains", 1) != 1:
+        raise InputError(
+            "one source is one chain, so the others would never report; for several, use "
+            "Monitor(chains=...).update(x, chain), analyze(chains=[...]) or replicate"
+        )
     return Watch(source, monitor or Monitor(**options), chunks, progress)
 
 

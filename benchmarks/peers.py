@@ -52,6 +52,7 @@ def kim(blocks, budget, absolute=None, relative=None, confidence=0.95):
             get_trajectory=lambda nstep: stream.more(nstep),
             initial_run_length=max(1000, budget // 200),
             maximum_run_length=budget,
+            maximum_equilibration_step=budget // 2,  # its default, without the warning
             relative_accuracy=relative,
             absolute_accuracy=absolute,
             confidence_coefficient=confidence,

@@ -52,12 +52,16 @@ def our(verb, **options):
     return lambda: getattr(ss.Monitor(**ENDLESS, **options), verb)
 
 
+def digits(value):
+    return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
+
+
 def at_most(work, ours, peer, theirs, limit, unit=1e-3, units="ms"):
     ratio = ours / theirs
     return (
         work,
-        f"{ours / unit:.3g} {units}",
-        f"{peer}: {theirs / unit:.3g} {units}",
+        f"{digits(ours / unit)} {units}",
+        f"{peer}: {digits(theirs / unit)} {units}",
         f"{ratio:.2f}" if limit >= 0.2 else f"1/{1 / ratio:.0f}",
         f"≤ {limit:g}" if limit >= 0.2 else f"≤ 1/{1 / limit:.0f}",
         "yes" if ratio <= limit else "**no**",
@@ -118,16 +122,21 @@ def _source(process, seed=0):
     return process.source(np.random.default_rng(seed))
 
 
+def busy_queues():
+    for seed in range(5):
+        source = processes.queue(0.9)(np.random.default_rng(seed))
+        yield np.concatenate(list(itertools.islice(source, 50)))
+
+
+def replay(waits):
+    return (waits[start : start + 10_000] for start in range(0, len(waits), 10_000))
+
+
 def whole_run():
     import peers
 
-    def replay(waits):
-        return (waits[start : start + 10_000] for start in range(0, len(waits), 10_000))
-
     ours = theirs = 0.0
-    for seed in range(5):
-        source = processes.queue(0.9)(np.random.default_rng(seed))
-        waits = np.concatenate(list(itertools.islice(source, 50)))
+    for waits in busy_queues():
         mine, kim = least(
             lambda w=waits: ss.run(replay(w), chunks=True, rel_precision=0.075),
             lambda w=waits: peers.kim(replay(w), budget=len(w), relative=0.075),

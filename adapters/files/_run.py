@@ -152,9 +152,10 @@ class FileRun:
             self.monitor.update_many(good.values, number, good.times)
             if not self.monitor.stopped:
                 assert chain.reader is not None
+                value = str(error.value).replace("nan", "empty, text or NaN")
                 raise InputError(
                     f"{chain.source.name}: {chain.reader.unit} {block.lines[len(good.lines)]}: "
-                    f"{error.metric!r} is not a usable number ({error.value}); "
+                    f"{error.metric!r} is not a usable number ({value}); "
                     "--on-invalid skip leaves out such rows"
                 ) from None
         except InputError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from steadystream._types import Bools, Floats
 from steadystream.engine._assessment import assess
 from steadystream.engine._chain import Chain
+from steadystream.engine._cut import FEWEST_FOR_INTERVAL
 from steadystream.engine._events import Continue, Event, Shift, Stop, Truncation
 from steadystream.engine._reasons import sentence
 from steadystream.engine._report import Estimate, Report, Status
@@ -158,6 +159,10 @@ class Referee:
         if standing and standing.ready:
             return self._report(standing, Status.CONVERGED, standing.clause)
         waiting = self._nothing_kept() if standing is None else standing.clause
+        if waiting.startswith("waiting"):
+            waiting = f"the run is still {waiting}"
+        if standing and standing.n < FEWEST_FOR_INTERVAL < len(self.names) and "x0" in self.names:
+            waiting += " (each row is one observation: see chains= and chunks=True if it is not)"
         return self._report(standing, Status.EXHAUSTED, f"{ending}, but {waiting}")
 
     def _nothing_kept(self) -> str:

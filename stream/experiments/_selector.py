@@ -9,7 +9,7 @@ from steadystream._errors import InputError
 from steadystream.engine._reasons import sentence
 from steadystream.engine._report import Report, Status
 from steadystream.engine._settings import listing, whole_number
-from steadystream.engine._wording import percent
+from steadystream.engine._wording import percent, roughly
 from steadystream.experiments._published_sampling import Goal
 from steadystream.experiments._rule import Look, approach, first_look, next_look, out_of_budget
 from steadystream.experiments._selection import Alternative, Selection, State, quoted, ranked
@@ -128,7 +128,7 @@ class Selector:
         elif entry.look:
             growth = entry.look.shortfall(self.goal)
             status = Status.SAMPLING
-            reason = f"it has settled, and needs about {growth:,.1f} times the data unless dropped"
+            reason = f"it has settled, and needs {_times(growth)} the data unless dropped"
         report = replace(entry.report, status=status, reason=sentence(reason.removesuffix(".")))
         return Alternative(name, entry.state, report, entry.beaten_by)
 
@@ -198,7 +198,7 @@ class Selector:
             ending = "was given up" if self.goal.max_samples is None else "spent its budget"
         ending += f" after {report.n:,} observations"
         if entry.look:
-            return f"{ending}, and needs about {entry.look.shortfall(self.goal):,.1f} times as many"
+            return f"{ending}, and needs {_times(entry.look.shortfall(self.goal))} as many"
         why = (report.metrics and next(iter(report.metrics.values())).reason) or report.reason
         return f"{ending} without settling ({why[:1].lower()}{why[1:].removesuffix('.')})"
 
@@ -208,6 +208,10 @@ class Selector:
         running = self.running
         names = ", ".join(map(quoted, running[:5])) + ", ..." * (len(running) > 5)
         return f"Waiting for {len(running):,} of {self.goal.k:,} alternatives: {names}."
+
+
+def _times(factor: float) -> str:
+    return f"about {f'{factor:.1f}' if factor < 10 else roughly(factor)} times"
 
 
 def promise(best: Hashable, goal: Goal) -> str:

@@ -102,6 +102,7 @@ def test_analyze_spreads_a_budget_over_the_chains():
         (lambda: ss.run("data.csv"), "expected an iterable"),
         (lambda: ss.run(X, monitor=ss.Monitor(), min_ess=5), "give min_ess to the Monitor"),
         (lambda: ss.run(pieces(X, [10, 20])), "chunks=True"),
+        (lambda: ss.run(X, chains=2), "one source is one chain"),
         (lambda: ss.analyze("data.csv"), "reads a file"),
         (lambda: ss.analyze(), "one series"),
         (lambda: ss.analyze(3.0), "a block is 1-D"),
@@ -111,3 +112,7 @@ def test_analyze_spreads_a_budget_over_the_chains():
 def test_wrong_guesses_get_clear_errors(call, cause):
     with pytest.raises(ss.InputError, match=cause):
         call()
+
+
+def test_chains_given_as_rows_get_a_hint():
+    assert "see chains=" in ss.analyze(X[:400].reshape(4, 100)).reason
