@@ -234,7 +234,7 @@ def main():
     parser.add_argument(
         "--runs", type=int, default=2000, help="for each row; half for rows of chains"
     )
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=7041)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - STUDIES.keys():
