@@ -96,7 +96,7 @@ class _Feed:
 
     def __init__(self, detector: DriftDetector, span: Span) -> None:
         self.detector = detector
-        self.level, self.reached = float(span.mean[0]), float(span.start[0])
+        self.reached = float(span.start[0])
 
     def advance(self, span: Span, noise: float) -> bool:
         start, weight = float(span.start[0]), float(span.weight[0])
@@ -104,7 +104,8 @@ class _Feed:
         fractions = done + np.arange(int((1 - done) * _DETECTOR_BATCHES) + 1) / _DETECTOR_BATCHES
         self.reached = start + fractions[-1] * weight
         means = np.diff(span.sums_at(fractions)[0]) * _DETECTOR_BATCHES * span.scale
-        scores = (means + (span.mean - self.level)) / noise * (weight / _DETECTOR_BATCHES) ** 0.5
+        # About today's mean: the error of an earlier one would look like drift as batches grow.
+        scores = means / noise * (weight / _DETECTOR_BATCHES) ** 0.5
         for score in scores.tolist():
             self.detector.update(score)
             if self.detector.drift_detected:

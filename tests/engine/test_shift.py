@@ -49,12 +49,20 @@ class Recorder(drift.NoDrift):
 
 
 def test_a_detector_is_fed_standardised_batch_means():
+    Recorder.seen.clear()
     x = 5e4 + 1e3 * take(ar(0.9), 500_000)
     ss.Monitor(abs_precision=1e-6, drift_detector=Recorder()).update_many(x)
     seen = np.array(Recorder.seen)
     assert len(seen) > 300
     assert 0.6 < seen.std() < 1.3
     assert abs(np.corrcoef(seen[1:], seen[:-1])[0, 1]) < 4 / len(seen) ** 0.5 + 0.1
+
+
+def test_a_detectors_input_stays_centred_as_the_run_grows():
+    Recorder.seen.clear()
+    ss.Monitor(abs_precision=1e-6, drift_detector=Recorder()).update_many(noise(8_000_000))
+    latest = np.array(Recorder.seen[-200:])
+    assert abs(latest.mean()) < 4 * latest.std() / len(latest) ** 0.5
 
 
 def test_a_detectors_alarm_is_a_shift():
