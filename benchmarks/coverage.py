@@ -93,14 +93,10 @@ class Row:
 
 class Bench:
     def __init__(self, mapper, runs, seed):
-        self.mapper, self.runs, self.seed = mapper, runs, seed
-
-    def seeds(self, process):
-        runs = self.runs if len(process.speeds) == 1 else max(1, self.runs // 2)
-        return [(self.seed, run) for run in range(runs)]
+        self.mapper, self.seeds = mapper, [(seed, run) for run in range(runs)]
 
     def rows(self, chosen, setting=DEFAULT):
-        jobs = [self.mapper(partial(one_run, p.name, setting), self.seeds(p)) for p in chosen]
+        jobs = [self.mapper(partial(one_run, p.name, setting), self.seeds) for p in chosen]
         shown = track(chosen, setting.label, console=Console(stderr=True), transient=True)
         return [Row(each, list(job)) for each, job in zip(shown, jobs, strict=True)]
 
@@ -148,8 +144,8 @@ def false_stops(bench):
     (row,) = bench.rows([processes.SHARP_WARMUP], late)
     lengths = [f"{x:,.0f}" for x in (np.median(row.lengths), row.lengths.max())]
     table(
-        ["Process", "Coverage", "Median stop", "Latest"],
-        [[row.name, f"{row.coverage:.3f}", *lengths]],
+        ["Process", "Coverage", "Stopped by 175,000", "Median stop", "Latest"],
+        [[row.name, f"{row.coverage:.3f}", f"{np.mean(row.lengths <= 175_000):.1%}", *lengths]],
     )
 
 
@@ -231,9 +227,7 @@ def main():
     parser.add_argument(
         "studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default, the first two"
     )
-    parser.add_argument(
-        "--runs", type=int, default=2000, help="for each row; half for rows of chains"
-    )
+    parser.add_argument("--runs", type=int, default=2000, help="for each row")
     parser.add_argument("--seed", type=int, default=7041)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
