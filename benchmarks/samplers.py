@@ -1,6 +1,6 @@
 """How often the MCMC adapters' default 95% intervals hold the exact posterior means.
 
-    python -P benchmarks/samplers.py [--runs N] [--minutes M] [SAMPLER...]
+    python benchmarks/samplers.py [--runs N] [--minutes M] [SAMPLER...]
 
 The posterior is normal-inverse-gamma: two means, one of them near zero, and a skewed variance.
 """
