@@ -125,7 +125,7 @@ def main_study(bench):
                 row.name,
                 f"{row.coverage:.3f} ± {row.error:.3f}",
                 f"{row.cost:.2f}",
-                f"{1 - row.converged:.1%}",
+                f"{1 - row.converged:.2%}",
                 f"{row.shifted:.1%}",
             ]
             for row in rows
