@@ -16,9 +16,7 @@ from typing import Any, Generic, TypeVar, Unpack, overload
 import numpy as np
 
 from steadystream._errors import InputError
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._report import Report
-from steadystream.engine._settings import Options
+from steadystream.engine import Monitor, Options, Report, drain
 
 Item = TypeVar("Item")
 
@@ -76,7 +74,7 @@ class Watch(Generic[Item]):
     def _run(self) -> Report:
         if isinstance(self._source, Iterator) and not (self._chunks or self._progress):
             with self._feeding():
-                self.monitor._drain(self._source)
+                drain(self.monitor, self._source)
                 self.monitor.finish()
         else:
             for _ in self:

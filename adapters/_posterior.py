@@ -1,29 +1,15 @@
-"""What the samplers' adapters share: their default target, names and report."""
+"""What the samplers' adapters share: their default target and names."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
-from steadystream._errors import InputError
-from steadystream.engine._report import Report
-from steadystream.engine._settings import TARGETS, listing
+from steadystream._errors import InputError, listing
+from steadystream.engine import TARGETS
 
 # Vehtari et al. (2021) ask for 400. A relative target would never be met by a mean near zero.
 DEFAULT_ESS = 400
 
 Variables = Mapping[str, Sequence[str]]  # a variable's name, and those of its elements
-
-
-@dataclass(frozen=True)
-class PosteriorReport(Report):
-    """`discard` is the number of draws to drop from the start of every stored chain."""
-
-    discard: int = 0
-
-    @classmethod
-    def of(cls, report: Report, skipped_draws: int = 0) -> Self:
-        cut = max((each.truncation or 0 for each in report.metrics.values()), default=0)
-        return cls(**vars(report), discard=skipped_draws + int(cut))
 
 
 def with_default_target(options: Mapping[str, Any]) -> dict[str, Any]:

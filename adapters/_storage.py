@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from steadystream._errors import InputError
-from steadystream.engine._monitor import Monitor
+from steadystream.engine import Monitor
 
 
 def save(monitor: Monitor, path: str | os.PathLike[str]) -> None:

@@ -8,22 +8,26 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from steadystream._errors import InputError
+from steadystream._errors import InputError, whole_number
 from steadystream._types import Floats
-from steadystream.adapters._joint import JointStop, clause
 from steadystream.adapters._posterior import (
-    PosteriorReport,
     Variables,
     by_element,
     scaled,
     with_default_target,
 )
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._reasons import sentence
-from steadystream.engine._report import Estimate, Status
-from steadystream.engine._settings import TARGETS, Options, whole_number
-from steadystream.engine._table import slowest_first
-from steadystream.engine._wording import printable
+from steadystream.engine import (
+    TARGETS,
+    Cause,
+    Estimate,
+    Intake,
+    Nouns,
+    Options,
+    Report,
+    Settings,
+    StopLoop,
+    barred,
+)
 
 __all__ = ["run"]
 
@@ -43,7 +47,7 @@ def run(
     progress: bool | str = False,
     skip_initial_state_check: bool = False,
     **options: Unpack[Options],
-) -> PosteriorReport:
+) -> Report:
     """Like `sampler.run_mcmc`, but it stops by itself, and the report has the `discard` to use.
 
     Without `initial_state` the stored chain is continued, and its steps count. With one, any
@@ -59,19 +63,20 @@ def run(
     if resuming and not sampler.iteration:
         raise InputError("this sampler has no stored steps to continue, so give an initial_state")
     ensemble = _Ensemble(sampler, 0 if resuming or not store else sampler.iteration, options)
-    stop = ensemble.stop
+    loop = ensemble.loop
     if resuming:
         initial_state = sampler.get_last_sample()
         for coords in sampler.get_chain():
             ensemble.update(coords)
-        stop.poll(ensemble.monitor.n)
+        loop.poll()
     how = {"thin_by": thin_by, "store": store, "tune": tune, "progress": progress}
     how["skip_initial_state_check"] = skip_initial_state_check
     with closing(_sample(sampler, initial_state, steps, how)) as states:
-        while not stop.result and (state := next(states, None)) is not None:
+        while not loop.result and (state := next(states, None)) is not None:
             ensemble.update(state.coords)
-            stop.poll(ensemble.monitor.n)
-    return stop.finish("the iterations ran out")
+            loop.poll()
+    loop.finish("the iterations ran out")
+    return loop.report()
 
 
 def _sample(
@@ -110,22 +115,27 @@ class _Ensemble:
     def __init__(self, sampler: Any, skipped_steps: int, given: Mapping[str, Any]) -> None:
         variables, columns = _parameters(sampler, given.get("metrics"))
         options = by_element(with_default_target(given), variables)
-        Monitor(**options)  # refuses bad options before they are rearranged
+        Settings(**options)  # refuses bad options before they are rearranged
         if options.get("on_invalid") == "skip":
             raise InputError("on_invalid='skip' would put `discard` out of step with the chain")
         self.names: list[str] = options["metrics"]
         self.columns = [columns[name] for name in self.names]
         self.walkers: int = sampler.nwalkers
-        self.skipped_steps = skipped_steps
         for option in TARGETS:
             if not isinstance(target := options.get(option), Mapping | None):
                 options[option] = dict.fromkeys(self.names, target)
         # In equilibrium, the walkers of one step are that many independent draws.
         options["min_ess"] = scaled(options.get("min_ess"), 1 / self.walkers)
         options["metrics"] = [*self.names, *map(_spread, self.names)]
-        self.stop = JointStop(self._look, options)
-        self.monitor = Monitor(**options)
-        self.stop.monitors = [self.monitor]
+        settings = Settings(**options)
+        self.loop = StopLoop(
+            settings,
+            Nouns(observation="step", chain="walker"),
+            guards={name: _spread(name) for name in self.names},
+            revise=self._revised,
+            offset=skipped_steps,
+        )
+        self.intake = Intake(self.loop.add(settings.part(options["metrics"])))
         self.origin: Floats | None = None
         self.sums = np.zeros((self.walkers, len(self.names)))
         self.earlier_sums = [(0, self.sums.copy())]
@@ -134,55 +144,35 @@ class _Ensemble:
         values = coords[:, self.columns]
         average = values.sum(axis=0) / self.walkers
         spread = np.sqrt(((values - average) ** 2).sum(axis=0) / self.walkers)
-        self.stop.relay(self.monitor.update(np.concatenate([average, spread])))
+        self.intake.update(np.concatenate([average, spread]))
         if self.origin is None:
             self.origin = average
         self.sums += values - self.origin
-        if self.monitor.n > 1.25 * self.earlier_sums[-1][0]:
-            self.earlier_sums.append((self.monitor.n, self.sums.copy()))
+        if self.intake.n > 1.25 * self.earlier_sums[-1][0]:
+            self.earlier_sums.append((self.intake.n, self.sums.copy()))
 
-    def _look(self) -> PosteriorReport:
-        report = PosteriorReport.of(self.monitor.report(), self.skipped_steps)
-        if not report.metrics:
-            return report
-        watched, status, reason = report.metrics, report.status, report.reason
-        if not all(estimate.ready for estimate in watched.values()):
-            aside = f"an observation is one step of all {self.walkers} walkers"
-            reason = sentence(f"{clause(watched[slowest_first(report)[0]].reason)} ({aside})")
-            status = status if status is Status.SAMPLING else Status.WARMING_UP
-        metrics = {}
-        for i, name in enumerate(self.names):
-            estimate = self._of_posterior(watched[name], watched[_spread(name)])
-            walker = self._astray(i, watched[name], report.discard - self.skipped_steps)
-            if walker is not None:
-                status = Status.WARMING_UP
-                reason = sentence(
-                    f"the walkers disagree on '{printable(name)}': walker {walker} is furthest "
-                    "from the rest, and may be stuck or in another mode"
-                )
-                estimate = replace(
-                    estimate, trusted=False, ready=False, remaining=None, reason=reason
-                )
-            metrics[name] = estimate
-        return replace(report, status=status, reason=reason, metrics=metrics)
+    def _revised(self, watched: dict[str, Estimate]) -> dict[str, Estimate]:
+        """The figures of the posterior and of all the walkers, in place of their average's."""
+        cut = max(each.truncation or 0 for each in watched.values())
+        revised = {name: self._of_all_walkers(each) for name, each in watched.items()}
+        for column, name in enumerate(self.names):
+            average, spread = watched[name], watched[_spread(name)]
+            if average.sd is not None:
+                # The variance of a draw is that within a step, plus that of the steps' averages.
+                sd = math.hypot(spread.mean or 0.0, spread.sd or 0.0, average.sd)
+                revised[name] = replace(revised[name], sd=sd)
+            if (walker := self._astray(column, average, cut)) is not None:
+                revised[name] = barred(revised[name], Cause.DISAGREEMENT, walker)
+        return revised
 
-    def _of_posterior(self, average: Estimate, spread: Estimate) -> Estimate:
-        # The variance of a draw is that within a step, plus that of the steps' averages.
-        parts = (spread.mean or 0.0, spread.sd or 0.0, average.sd or 0.0)
-        waiting = spread if average.ready and not spread.ready else average
-        return replace(
-            average,
-            sd=None if average.sd is None else math.hypot(*parts),
-            ess=None if average.ess is None else average.ess * self.walkers,
-            trusted=average.trusted and spread.trusted,
-            ready=waiting.ready,
-            remaining=waiting.remaining,
-            reason=waiting.reason,
-        )
+    def _of_all_walkers(self, estimate: Estimate) -> Estimate:
+        counts_ess = estimate.cause in (Cause.FEW_EFFECTIVE, Cause.ESS_TARGET)
+        fields = ("ess", "observed", "required") if counts_ess else ("ess",)
+        return replace(estimate, **{f: scaled(getattr(estimate, f), self.walkers) for f in fields})
 
-    def _astray(self, column: int, average: Estimate, cut: int) -> int | None:
+    def _astray(self, column: int, average: Estimate, cut: float) -> int | None:
         """A walker that stays apart biases the average, and yet leaves it perfectly steady."""
-        n = self.monitor.n
+        n = self.intake.n
         start, before = next((each for each in self.earlier_sums if each[0] >= cut), (n, self.sums))
         if start == n or not (average.trusted and average.standard_error):
             return None

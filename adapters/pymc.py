@@ -10,15 +10,12 @@ import numpy as np
 
 from steadystream._errors import InputError, InvalidObservation
 from steadystream._types import Floats
-from steadystream.adapters._joint import JointStop
 from steadystream.adapters._posterior import (
-    PosteriorReport,
     by_element,
     scaled,
     with_default_target,
 )
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._settings import Options
+from steadystream.engine import Intake, Monitor, Nouns, Options, Report, Settings, StopLoop
 
 __all__ = ["Callback"]
 
@@ -53,7 +50,7 @@ class Callback:
         if not draw.tuning and self._run.advance(draw.chain, draw.draw_idx):
             raise KeyboardInterrupt  # PyMC's way to end sampling and keep the draws
 
-    def report(self) -> PosteriorReport:
+    def report(self) -> Report:
         """The report at the stop; before that, a fresh one."""
         if self._run is None:
             raise InputError(
@@ -64,7 +61,7 @@ class Callback:
             )
         if self._run.failure:
             raise self._run.failure
-        return self._run.stop.report()
+        return self._run.loop.report()
 
 
 class _Run:
@@ -92,13 +89,11 @@ class _Run:
         columns = {element: column for column, element in enumerate(elements)}
         self.columns = np.array([columns[element] for element in options["metrics"]])
 
-        self.stop = JointStop(lambda: PosteriorReport.of(self.monitor.report()), options)
-        self.monitor = Monitor(chains=self.chains, auto_stop=not self.in_turn, **options)
-        self.stop.monitors = [self.monitor]
+        settings = Settings(chains=self.chains, auto_stop=not self.in_turn, **options)
+        self.loop = StopLoop(settings, Nouns(observation="draw"), step=self.chains)
+        self.intake = Intake(self.loop.add(settings.part(options["metrics"])))
         self.ending = f"the {self.length:,} draws of each chain are spent"
-        if self.stop.budget < self.length * self.chains:
-            self.length = max(1, int(self.stop.budget) // self.chains)
-            self.ending = f"the budget of {self.stop.budget:,} observations is spent"
+        self.length = min(self.length, max(1, self.loop.stopping.limit // self.chains))
         self.pilot = _pilot(options, self.chains) if self.in_turn else None
         self.traces: dict[int, Any] = {}
         self.made = [0] * self.chains
@@ -116,7 +111,7 @@ class _Run:
                 # Raised from here, it would cost the user every draw made so far.
                 self.failure = error
                 warnings.warn(f"steadystream has stopped watching: {error}", stacklevel=3)
-        if self.stop.result:
+        if self.loop.result:
             # Given unequal chains, PyMC drops the short ones if that leaves it more draws.
             for trace in self.traces.values():
                 trace.draw_idx = self.tune + self.judged
@@ -130,14 +125,12 @@ class _Run:
             if self.pilot.stopped and self.made[0] < self.length:
                 self.length = self.made[0]
                 self.ending = f"each chain has the {self.length:,} draws that the first needed"
-        while self.judged < min(self.made) and not self.stop.result:
+        while self.judged < min(self.made) and not self.loop.result:
             for each in range(self.chains):
-                row = self._row(each, self.tune + self.judged)
-                self.stop.relay(self.monitor.update(row, each))
+                self.intake.update(self._row(each, self.tune + self.judged), each)
             self.judged += 1
-            if self.judged == self.length:
-                self.stop.finish(self.ending)
-            self.stop.poll(self.monitor.n)
+            if not self.loop.poll() and self.judged == self.length:
+                self.loop.finish(self.ending)
 
     def _row(self, chain: int, index: int) -> Floats:
         # The draw itself has only transformed values, and no Deterministics.
@@ -155,7 +148,7 @@ def _pilot(options: Mapping[str, Any], chains: int) -> Monitor:
         "abs_precision": scaled(options.get("abs_precision"), share**-0.5),
         "rel_precision": scaled(options.get("rel_precision"), share**-0.5),
     }
-    return Monitor(**{**options, **eased})
+    return Monitor(**{**options, **eased, "max_samples": None, "on_event": None})
 
 
 def _arguments_of_sample() -> tuple[int, int, int]:

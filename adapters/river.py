@@ -4,9 +4,7 @@ from typing import Any, Unpack
 
 from river.stats.base import Univariate
 
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._report import Report
-from steadystream.engine._settings import Options
+from steadystream.engine import Monitor, Options, Report, settings_of
 
 __all__ = ["SteadyMean"]
 
@@ -35,7 +33,7 @@ class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
         self._mean: float | None = None
         self._cut = self._n = 0
         self._next_review = _FIRST_REVIEW
-        if (fixed := self.monitor._settings.fixed_cut) is not None:
+        if (fixed := settings_of(self.monitor).fixed_cut) is not None:
             self._cut = int(fixed)
 
     @property

@@ -27,7 +27,7 @@ from rich.console import Console
 from rich.progress import track
 
 import steadystream as ss
-from steadystream.engine._rules import INTERVAL_RULES, WARMUP_RULES
+from steadystream.engine import INTERVAL_RULES, WARMUP_RULES
 
 STEADY = [*processes.TEST_BED, *processes.FURTHER, *processes.CHAINS]
 BY_NAME = {each.name: each for each in [*STEADY, *processes.NEVER_STEADY, processes.SHARP_WARMUP]}

@@ -15,7 +15,7 @@ import numpy as np
 import steadystream as ss
 from steadystream.adapters.display import write_html
 from steadystream.adapters.display._live import Live
-from steadystream.adapters.display._server import PageServer
+from steadystream.adapters.display.page._server import PageServer
 
 SECONDS = 20
 GREEDY_BROWSER = """

@@ -23,10 +23,10 @@ from paper_tables.selections import ARMA_MODELS, POLICIES
 from processes import ar
 
 import steadystream as ss
-from steadystream.experiments._published_sampling import Goal
-from steadystream.experiments._rounds import Runner
-from steadystream.experiments._selector import Entry
 from steadystream.experiments._streams import Recipe
+from steadystream.experiments.selection._goal import Goal
+from steadystream.experiments.selection._rounds import Runner
+from steadystream.experiments.selection._screening import Entry
 from steadystream.methods import bechhofer_h
 
 # First stage, indifference, K, the best alternative (from 1), confidence.

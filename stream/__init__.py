@@ -13,10 +13,20 @@ from typing import Any as _Any
 from steadystream import methods
 from steadystream._errors import InputError, InvalidObservation
 from steadystream.adapters._iterables import Watch, analyze, run, watch
-from steadystream.engine._events import Continue, Event, Shift, Stop, Truncation
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._report import Estimate, Report, Status
-from steadystream.engine._rules import IntervalRule, WarmupRule
+from steadystream.engine import (
+    Cause,
+    Continue,
+    Estimate,
+    Event,
+    IntervalRule,
+    Monitor,
+    Report,
+    Shift,
+    Status,
+    Stop,
+    Truncation,
+    WarmupRule,
+)
 
 if _TYPE_CHECKING:
     from steadystream.adapters._storage import load, save
@@ -33,6 +43,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Alternative",
+    "Cause",
     "Continue",
     "Estimate",
     "Event",
@@ -72,10 +83,3 @@ if not _TYPE_CHECKING:
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})
-
-
-def _draw(report: Report, metric: str | None) -> _Any:
-    return _import_module("steadystream.adapters.display").plot(report, metric)
-
-
-Report._draw = _draw

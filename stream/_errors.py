@@ -1,4 +1,8 @@
-"""The exceptions that steadystream raises for a caller's mistakes."""
+"""The exceptions that steadystream raises for a caller's mistakes, and what words them."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
 
 
 class InputError(ValueError):
@@ -14,3 +18,18 @@ class InvalidObservation(InputError):
     ) -> None:
         super().__init__(message)
         self.metric, self.index, self.value = metric, index, value
+
+
+def listing(names: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(repr(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def whole_number(option: str, value: float, least: int) -> int:
+    if not (is_number(value) and value == int(value) and value >= least):
+        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.signal import lfilter
 
 from steadystream import Monitor
-from steadystream.adapters.zmq._checkpoints import Checkpoints
-from steadystream.adapters.zmq._contest import Contest
-from steadystream.adapters.zmq._limits import Limits
-from steadystream.adapters.zmq._protocol import encode
-from steadystream.adapters.zmq._runs import Runs
-from steadystream.adapters.zmq._service import Service
+from steadystream.adapters.zmq.protocol._limits import Limits
+from steadystream.adapters.zmq.protocol._messages import encode
+from steadystream.adapters.zmq.server._checkpoints import Checkpoints
+from steadystream.adapters.zmq.server._runs import Runs
+from steadystream.adapters.zmq.server._selection import SelectionRuns
+from steadystream.adapters.zmq.server._service import Service
 
 
 def series(n, seed=0, mean=10.0):
@@ -58,7 +58,7 @@ class Rig:
     def __init__(self, state=None, once=False, defaults=None, goal=None, **limits):
         self.audience = Listener()
         settings = (defaults or {}, Limits(**limits), self.audience)
-        self.runs = Contest(*settings, **goal) if goal else Runs(*settings)
+        self.runs = SelectionRuns(*settings, **goal) if goal else Runs(*settings)
         self.checkpoints = Checkpoints(state, self.runs) if state else None
         self.service = Service(self.runs, state and self.checkpoints.save, once)
 
@@ -68,9 +68,9 @@ class Rig:
     def deliver(self, peer, *frames):
         """The replies to everyone, as (peer, frame)."""
         if frames:
-            self.service.hub.receive(peer, list(frames))
+            self.service.receiver.receive(peer, list(frames))
         self.service.settle()
-        replies, self.service.hub.outbox = self.service.hub.outbox, []
+        replies, self.service.receiver.outbox = self.service.receiver.outbox, []
         return replies
 
     def say(self, peer, kind, values=(), **fields):

@@ -12,9 +12,7 @@ import click
 from steadystream._errors import InputError
 from steadystream.adapters.cli._options import monitor_options
 from steadystream.adapters.cli._output import Output, output_options
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._settings import TARGETS
-from steadystream.engine._wording import figure, position
+from steadystream.engine import TARGETS, Monitor, figure, position
 
 _LOAD, _FIRST_WAIT = 0.8, 200.0
 _TRUE_MEAN = _LOAD / (1 - _LOAD)
@@ -26,11 +24,11 @@ _TRUE_MEAN = _LOAD / (1 - _LOAD)
 @output_options(live=True)
 def command(seed: int, options: dict[str, Any], output: Output) -> int:
     """Watch a queue that runs in a second process, and stop it."""
-    from steadystream.adapters.zmq._limits import Limits
-    from steadystream.adapters.zmq._runs import Runs
-    from steadystream.adapters.zmq._server import Server
-    from steadystream.adapters.zmq._service import Service
-    from steadystream.adapters.zmq._sockets import Endpoints, Sockets
+    from steadystream.adapters.zmq.protocol._limits import Limits
+    from steadystream.adapters.zmq.server._loop import Server
+    from steadystream.adapters.zmq.server._runs import Runs
+    from steadystream.adapters.zmq.server._service import Service
+    from steadystream.adapters.zmq.server._sockets import Endpoints, Sockets
 
     if not options.keys() & set(TARGETS):
         options["rel_precision"] = 0.05

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from steadystream.engine._wording import printable
+from steadystream.engine import printable
 
 
 @click.command("keys")
@@ -16,7 +16,7 @@ def command(folder: Path, clients: tuple[str, ...]) -> None:
 
     Run it again to add clients. To shut one out, delete its line in FOLDER/allowed.txt.
     """
-    from steadystream.adapters.zmq._keys import make_keys
+    from steadystream.adapters.zmq.protocol._keys import make_keys
 
     made = make_keys(folder, list(clients or ["client"]))
     for line in (

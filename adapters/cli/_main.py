@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from steadystream._errors import InputError
-from steadystream.engine._wording import printable
+from steadystream.engine import printable
 
 # Each is the `command` of the module of the same name, which `--help` need not load.
 _COMMANDS = {

@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from steadystream._errors import InputError
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._rules import INTERVAL_RULES, WARMUP_RULES
+from steadystream.engine import INTERVAL_RULES, WARMUP_RULES, Monitor
 
 
 def _number(text: str) -> float:

@@ -15,14 +15,11 @@ from typing import TYPE_CHECKING, Any, Self, TextIO
 import click
 
 from steadystream._errors import InputError
-from steadystream.engine._events import Event
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._report import Report
-from steadystream.engine._wording import printable
+from steadystream.engine import Event, Monitor, Report, printable
 
 if TYPE_CHECKING:
     from steadystream.adapters.display._live import Live
-    from steadystream.experiments._selection import Selection
+    from steadystream.experiments.selection._result import Selection
 
 CONVERGED, NOT_CONVERGED = 0, 3
 # A server may see runs without end, and its memory must not grow with them.
@@ -115,7 +112,7 @@ class Output:
 
         self._live = Live(None if self.as_json else sys.stderr)
         if self._http is not None:
-            from steadystream.adapters.display._server import PageServer
+            from steadystream.adapters.display.page._server import PageServer
 
             self._live.page = PageServer(self._live.board, self._http)
             self.note(f"Live page: {self._live.page.address}")
@@ -131,7 +128,7 @@ class Output:
             self._live.event(event, run)
 
     def _write_html(self, path: Path) -> None:
-        from steadystream.adapters.display._document import write_report
+        from steadystream.adapters.display.page._document import write_report
 
         alternatives = self._selection.reports if self._selection else {}
         write_report(alternatives | self._reports, self._selection, path)

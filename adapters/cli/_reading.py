@@ -17,7 +17,7 @@ from steadystream.adapters.cli._output import Output
 from steadystream.adapters.files._reader import FORMATS, Settings
 from steadystream.adapters.files._run import FileRun
 from steadystream.adapters.files._sources import Source
-from steadystream.engine._monitor import Monitor
+from steadystream.engine import Monitor
 
 _POLL = 0.1  # seconds between looks at sources that have nothing new
 _PATIENCE = 5  # seconds without a first row before saying so

@@ -11,8 +11,8 @@ from steadystream.adapters.cli._options import monitor_options
 from steadystream.adapters.cli._output import NOT_CONVERGED, Output, output_options
 
 if TYPE_CHECKING:
-    from steadystream.adapters.zmq._runs import Runs
-    from steadystream.adapters.zmq._service import Service
+    from steadystream.adapters.zmq.server._runs import Runs
+    from steadystream.adapters.zmq.server._service import Service
 
 _ROLES = ("bind", "pull", "sub", "events")
 _ADDRESS: dict[str, Any] = {"multiple": True, "metavar": "ADDR"}
@@ -49,11 +49,11 @@ def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
     ADDR is tcp://HOST:PORT, ipc://PATH or a bare port on loopback. With none of --bind, --pull and
     --sub, it binds tcp://127.0.0.1:5555.
     """
-    from steadystream.adapters.zmq._addresses import DEFAULT_ADDRESS
-    from steadystream.adapters.zmq._checkpoints import Checkpoints
-    from steadystream.adapters.zmq._server import Server
-    from steadystream.adapters.zmq._service import Service
-    from steadystream.adapters.zmq._sockets import Endpoints, Sockets
+    from steadystream.adapters.zmq.protocol._addresses import DEFAULT_ADDRESS
+    from steadystream.adapters.zmq.server._checkpoints import Checkpoints
+    from steadystream.adapters.zmq.server._loop import Server
+    from steadystream.adapters.zmq.server._service import Service
+    from steadystream.adapters.zmq.server._sockets import Endpoints, Sockets
 
     addresses = {role: flags[role] for role in _ROLES}
     if not (flags["pull"] or flags["sub"]):
@@ -82,9 +82,9 @@ def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
 
 
 def _runs(flags: dict[str, Any], options: dict[str, Any], output: Output) -> "Runs":
-    from steadystream.adapters.zmq._contest import Contest
-    from steadystream.adapters.zmq._limits import MIB, Limits
-    from steadystream.adapters.zmq._runs import Runs
+    from steadystream.adapters.zmq.protocol._limits import MIB, Limits
+    from steadystream.adapters.zmq.server._runs import Runs
+    from steadystream.adapters.zmq.server._selection import SelectionRuns
 
     given = {name: flags[f"max_{name}"] for name in ("runs", "chains", "metrics")}
     given |= {"memory": (flags["max_memory"] or 0) * MIB, "silence": flags["silence"]}
@@ -94,7 +94,7 @@ def _runs(flags: dict[str, Any], options: dict[str, Any], output: Output) -> "Ru
         return Runs(options, limits, output)
     if flags["select"] is None or goal["indifference"] is None:
         raise click.UsageError("a selection needs both --select and --indifference")
-    return Contest(options, limits, output, alternatives=flags["select"], **goal)
+    return SelectionRuns(options, limits, output, alternatives=flags["select"], **goal)
 
 
 def _catch_signals(stack: ExitStack) -> list[int]:

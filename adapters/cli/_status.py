@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from steadystream.adapters.cli._output import Output
-from steadystream.engine._wording import figure, printable
+from steadystream.engine import figure, printable
 
 
 @click.command("status")
@@ -20,8 +20,8 @@ def command(address: str | None, key: str | None, timeout: float, as_json: bool)
 
     ADDRESS is the server's --bind address, by default tcp://127.0.0.1:5555.
     """
-    from steadystream.adapters.zmq._addresses import DEFAULT_ADDRESS
-    from steadystream.adapters.zmq._link import ask_status
+    from steadystream.adapters.zmq.client._connection import ask_status
+    from steadystream.adapters.zmq.protocol._addresses import DEFAULT_ADDRESS
 
     status = ask_status(address or DEFAULT_ADDRESS, key, timeout)
     lines = [line for run in status["runs"] for line in _describe(run)] or ["No runs yet."]

@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 
 from steadystream.adapters.display._pace import LOOKING, Pace
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._report import Report, Status
-from steadystream.experiments._selection import Selection
+from steadystream.engine import Monitor, Report, Status
+from steadystream.experiments.selection._result import Selection
 
 # Seconds: the longest round of reports (bar one that overruns), and the span of a rate.
 _ROUND, _RATE_SPAN = 0.02, 20.0

@@ -8,13 +8,13 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
 from steadystream.adapters.display._board import Board
-from steadystream.adapters.display._lines import Lines
 from steadystream.adapters.display._pace import DRAWING, Pace
-from steadystream.engine._events import Event, Shift
+from steadystream.adapters.display.terminal._lines import Lines
+from steadystream.engine import Event, Shift
 
 if TYPE_CHECKING:
-    from steadystream.adapters.display._server import PageServer
-    from steadystream.adapters.display._terminal import TerminalView
+    from steadystream.adapters.display.page._server import PageServer
+    from steadystream.adapters.display.terminal._view import TerminalView
 
 # Losing the terminal, or the reader of a pipe, is no reason to end a long run.
 _despite_a_lost_stream = suppress(OSError)
@@ -29,7 +29,7 @@ class Live:
         self._lines = None if stream is None else Lines(stream)
         self._terminal: TerminalView | None = None
         if stream is not None and _can_redraw(stream):
-            from steadystream.adapters.display._terminal import TerminalView
+            from steadystream.adapters.display.terminal._view import TerminalView
 
             self._terminal = TerminalView(stream)
         self._view = self._terminal or self._lines

@@ -3,10 +3,9 @@
 from functools import cache
 
 from steadystream.adapters.display._phrases import only_estimate, plural
-from steadystream.engine._report import Report
-from steadystream.engine._wording import percent, position
-from steadystream.experiments._by_method import PROCEDURES
-from steadystream.experiments._selection import Selection
+from steadystream.engine import Report, percent, position
+from steadystream.experiments.published._by_method import PROCEDURES
+from steadystream.experiments.selection._result import Selection
 
 _MSER = "the marginal standard error rule (MSER)"
 _WARMUPS = {

@@ -3,9 +3,8 @@
 import math
 
 from steadystream.adapters.display._board import Shown
-from steadystream.engine._report import Estimate, Report
-from steadystream.engine._wording import figure, roughly
-from steadystream.experiments._selection import Alternative, Selection, quoted
+from steadystream.engine import Estimate, Report, figure, roughly
+from steadystream.experiments.selection._result import Alternative, Selection, quoted
 
 
 def plural(count: int, noun: str) -> str:

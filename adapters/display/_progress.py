@@ -6,8 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TextIO
 
 from steadystream.adapters.display._live import Live
-from steadystream.engine._events import Event
-from steadystream.engine._monitor import Monitor
+from steadystream.engine import Event, Monitor
 
 
 @contextmanager
@@ -31,7 +30,7 @@ def live_view(monitor: Monitor) -> Iterator[Callable[[], None]]:
         try:
             yield live.refresh
         finally:
-            monitor._subscribers.remove(tell)
+            monitor.unsubscribe(tell)
             live.clear()
             # If a user's own rule has raised, it must not do so again over that error.
             with suppress(Exception):

@@ -1,28 +1,9 @@
 """Reading a report's bounded summary."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from steadystream._types import Floats
-from steadystream.engine._report import Report
-from steadystream.engine._summary import Picture, Trace
-
-
-def origin(report: Report, metric: str) -> Report:
-    """The report that holds a metric's summary: a SimPy model's is joined from several."""
-    parts: dict[str, Report] = getattr(report, "_parts", {})
-    return parts.get(metric, report)
-
-
-def picture(report: Report, metric: str, most_chains: int) -> Picture | None:
-    """Of too many chains, those with the latest cuts are drawn."""
-    summary = origin(report, metric)._summary
-    if summary is None or metric not in summary.names:
-        return None
-    cuts = summary.cuts[summary.names.index(metric)]
-    chosen = sorted(summary.chains, key=lambda chain: -cuts[chain])[:most_chains]
-    return replace(summary, chains={i: summary.chains[i] for i in sorted(chosen)}).picture(metric)
+from steadystream.engine import Trace
 
 
 def means_between(trace: Trace, edges: Floats) -> Floats:

@@ -8,8 +8,7 @@ from steadystream.adapters.files._columns import find
 from steadystream.adapters.files._notes import listing
 from steadystream.adapters.files._reader import Block, Reader, Settings
 from steadystream.adapters.files._sources import Rewritten, Source
-from steadystream.engine._monitor import Monitor
-from steadystream.engine._settings import TARGETS
+from steadystream.engine import TARGETS, Monitor
 
 
 class _Chain:

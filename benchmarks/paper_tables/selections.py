@@ -7,8 +7,8 @@ import numpy as np
 from paper_tables import systems
 from paper_tables.cells import Expected, average, derived, describe, exact, median, proportion
 from steadystream import methods
-from steadystream.experiments import _published as published
-from steadystream.experiments._published import Goal
+from steadystream.experiments.published import _procedures as published
+from steadystream.experiments.selection._goal import Goal
 
 # Table 3.8: autoregressive terms, moving-average terms, innovation variance.
 ARMA_MODELS = [

@@ -1,1 +1,83 @@
-"""The monitor, its rules, its events and its reports."""
+"""The only door to the engine: all that experiments and adapters may use.
+
+Data moves through `intake`, `estimate`, `decide` and `report`, and never back. A `Series` takes
+one stream of observations down that path, and the `StopLoop` ends a run of one or more of them.
+"""
+
+from steadystream.engine._loop import StopLoop
+from steadystream.engine._monitor import Monitor, Options, drain, settings_of, until_next_look
+from steadystream.engine.decide._gates import FEWEST_EFFECTIVE, Cause
+from steadystream.engine.decide._settings import TARGETS, Settings
+from steadystream.engine.decide._stopping import PATIENCE, Ending, Status, Stopping
+from steadystream.engine.estimate._rules import (
+    INTERVAL_RULES,
+    WARMUP_RULES,
+    IntervalRule,
+    WarmupRule,
+)
+from steadystream.engine.intake._blocks import (
+    UNUSABLE,
+    as_block,
+    quick_values,
+    read_block,
+    surely_usable,
+)
+from steadystream.engine.intake._chain import Chain, Digest
+from steadystream.engine.intake._intake import Intake
+from steadystream.engine.report._estimate import Estimate, barred, slowest_first
+from steadystream.engine.report._events import Continue, Event, Shift, Stop, Truncation
+from steadystream.engine.report._pictures import Picture, Trace
+from steadystream.engine.report._report import Report, has_pictures, picture
+from steadystream.engine.report._sentences import Nouns, sentence
+from steadystream.engine.report._table import Table
+from steadystream.engine.report._wording import figure, percent, position, printable, roughly
+
+__all__ = [
+    "FEWEST_EFFECTIVE",
+    "INTERVAL_RULES",
+    "PATIENCE",
+    "TARGETS",
+    "UNUSABLE",
+    "WARMUP_RULES",
+    "Cause",
+    "Chain",
+    "Continue",
+    "Digest",
+    "Ending",
+    "Estimate",
+    "Event",
+    "Intake",
+    "IntervalRule",
+    "Monitor",
+    "Nouns",
+    "Options",
+    "Picture",
+    "Report",
+    "Settings",
+    "Shift",
+    "Status",
+    "Stop",
+    "StopLoop",
+    "Stopping",
+    "Table",
+    "Trace",
+    "Truncation",
+    "WarmupRule",
+    "as_block",
+    "barred",
+    "drain",
+    "figure",
+    "has_pictures",
+    "percent",
+    "picture",
+    "position",
+    "printable",
+    "quick_values",
+    "read_block",
+    "roughly",
+    "sentence",
+    "settings_of",
+    "slowest_first",
+    "surely_usable",
+    "until_next_look",
+]

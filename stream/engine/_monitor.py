@@ -1,32 +1,37 @@
 """The monitor: observations go in, events come out. It does no I/O."""
 
-import struct
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
-from math import hypot
-from operator import itemgetter
-from typing import Any, Literal, Self
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, Self, TypedDict
 
-import numpy as np
-
-from steadystream._errors import InputError
-from steadystream.accumulators._base import LARGEST
-from steadystream.engine._chain import Chain
-from steadystream.engine._events import Event, Subscriber
-from steadystream.engine._intake import UNUSABLE, Block, as_block, quick_values, read_block
-from steadystream.engine._referee import Referee
-from steadystream.engine._report import Report
-from steadystream.engine._rules import IntervalRule, WarmupRule
-from steadystream.engine._settings import MAX_CHAINS, Settings, Target, whole_number
-from steadystream.engine._shift import DriftDetector
+from steadystream.engine._loop import StopLoop
 from steadystream.engine._state import read_state, restore_state, write_state
+from steadystream.engine.decide._settings import Settings, Target
+from steadystream.engine.decide._shift import DriftDetector
+from steadystream.engine.estimate._rules import IntervalRule, WarmupRule
+from steadystream.engine.intake._intake import Intake
+from steadystream.engine.report._events import Event, Subscriber
+from steadystream.engine.report._report import Report, has_pictures
 
-_NUMBER = (float, int)
-_FLOAT64 = np.dtype(np.float64)
-_STAGE = 2**14  # values
+
+class Options(TypedDict, total=False):
+    """The keywords of `Monitor`, bar `chains`, for functions that pass them on."""
+
+    rel_precision: Target
+    abs_precision: Target
+    min_ess: Target
+    confidence: float
+    min_samples: int
+    max_samples: int | None
+    warmup: str | float | WarmupRule
+    interval: str | IntervalRule
+    metrics: Sequence[str] | None
+    simultaneous: bool
+    on_invalid: Literal["raise", "skip"]
+    drift_detector: DriftDetector | None
+    on_event: Subscriber | None
 
 
-class Monitor:
+class Monitor(Intake[Event]):
     """Watches a run, finds the end of its warm-up, and says when it may stop.
 
     The run stops when every metric has settled, its interval can be trusted, and its targets are
@@ -77,142 +82,71 @@ class Monitor:
         on_event: Subscriber | None = None,
         auto_stop: bool = True,
     ) -> None:
-        self._settings = Settings(
+        settings = Settings(
             rel_precision=rel_precision,
             abs_precision=abs_precision,
             min_ess=min_ess,
             confidence=confidence,
             min_samples=min_samples,
             max_samples=max_samples,
+            chains=chains,
             warmup=warmup,
             interval=interval,
             metrics=metrics,
             simultaneous=bool(simultaneous),
             on_invalid=on_invalid,
+            drift_detector=drift_detector,
+            on_event=on_event,
             auto_stop=bool(auto_stop),
         )
-        self._chain_count = _checked_chains(chains)
-        if drift_detector is not None and not hasattr(drift_detector, "drift_detected"):
-            raise InputError(f"drift_detector must be a river detector, not {drift_detector!r}")
-        self._detector = drift_detector
-        self._subscribers: list[Subscriber] = []
-        if on_event is not None:
-            self.subscribe(on_event)
-        self._names: tuple[str, ...] = ()
-        self._timed = False
-        self._chains: list[Chain] = []
-        self._referee: Referee | None = None
-        self._result: Report | None = None
-        # Single observations are staged, and `_room` of them fit before the next hand-over.
-        self._mark = self._room = 0
-        self._plain = False  # one metric, without times
-        self._numbers: list[float] = []  # chain 0's stage, if so
-        self._dict_size = -1
-        self._pick: Callable[[Any], Any] = itemgetter("")
-        self._pack = struct.Struct("").pack
-
-    @property
-    def n(self) -> int:
-        """The observations received, over all chains."""
-        return self._mark - self._room
+        self._loop = StopLoop(settings)
+        self._series = self._loop.add(settings)
+        self._series.on_close = self._loop.advance
+        super().__init__(self._series)
 
     @property
     def chains(self) -> int:
-        return self._chain_count
+        return self._series.chain_count
 
     @property
     def stopped(self) -> bool:
-        return self._result is not None
+        return self._loop.result is not None
 
     @property
     def result(self) -> Report | None:
         """The report at the moment of the stop; None before it."""
-        return self._result
+        return self._loop.result
 
     def subscribe(self, subscriber: Subscriber) -> Subscriber:
         """Pass every event to `subscriber`, once the update that caused it is complete."""
-        if not callable(subscriber):
-            raise InputError(f"a subscriber must be callable, not {subscriber!r}")
-        self._subscribers.append(subscriber)
+        self._loop.subscribe(subscriber)
         return subscriber
+
+    def unsubscribe(self, subscriber: Subscriber) -> None:
+        """Pass no more events to `subscriber`."""
+        self._loop.subscribers = [each for each in self._loop.subscribers if each != subscriber]
 
     def add_chain(self) -> int:
         """Make room for one more chain, and return its number."""
-        self._chain_count = _checked_chains(self._chain_count + 1)
-        if self._referee is not None:
-            self._chains.append(Chain(len(self._names), self._settings.fixed_cut))
-            self._referee.watch.add_chain()
-        return self._chain_count - 1
-
-    def update(self, x: Any, chain: int = 0, time: float | None = None) -> list[Event]:
-        """Add one observation: a number, a vector of metrics, or {name: number}.
-
-        With `time`, it is a level that holds until the next time, and is weighted by that.
-        """
-        # The two commonest cases are spelt out here, where a call or a look-up of LARGEST shows.
-        if isinstance(x, float):
-            if self._plain and x > -1e300 and x < 1e300 and time is None and chain == 0:
-                self._numbers.append(x)
-                self._room -= 1
-                return [] if self._room else self._publish(self._hand_over())
-        elif type(x) is dict and len(x) == self._dict_size and time is None and chain == 0:
-            try:
-                values = self._pick(x)
-                row = self._pack(*values) if hypot(*values) < 1e300 else None
-            except UNUSABLE:
-                row = None
-            if row:
-                self._chains[0].staged += row
-                self._room -= 1
-                return [] if self._room else self._publish(self._hand_over())
-        if not self._stage_row(x, chain, time):
-            return self.update_many(as_block(x), chain, None if time is None else [time])
-        self._room -= 1
-        return [] if self._room else self._publish(self._hand_over())
-
-    def update_many(self, xs: Any, chain: int = 0, times: Any = None) -> list[Event]:
-        """Add a block: 1-D, observations × metrics, {name: 1-D} or a data frame.
-
-        If any of it is refused, none of it is taken.
-        """
-        if times is None and chain == 0 and self._absorbed_plainly(xs):
-            return []
-        block = self._read(xs, chain, times)
-        if block is None:
-            return []
-        referee = self._referee or self._begin(block.names, times is not None)
-        target = self._chains[chain]
-        target.flush()
-        target.skipped += block.skipped
-        rows, clock, events = block.rows, block.times, []
-        while len(rows):
-            take = min(len(rows), referee.next_look - self.n)
-            target.absorb(rows[:take], None if clock is None else clock[:take])
-            rows, clock = rows[take:], None if clock is None else clock[take:]
-            self._room -= take
-            if self._room <= 0:
-                events += self._hand_over()
-        return self._publish(events)
+        self._series.add_chain()
+        return self.chains - 1
 
     def report(self) -> Report:
         """A fresh look at everything received. Looking never changes a decision."""
-        return self._flushed().report()
+        if (result := self.result) is None:
+            return self._loop.look()
+        skipped = sum(chain.skipped for chain in self._series.chains)
+        if has_pictures(result) and (result.n, result.skipped) == (self.n, skipped):
+            return result
+        return self._loop.look(True, None if result.converged else "the run has ended")
 
     def finish(self) -> list[Event]:
         """Say that the source has ended. Unless stopped already, stop: converged or exhausted."""
-        if self.stopped:
-            return []
-        referee = self._flushed()
-        events = referee.finish()
-        self._result = referee.result
-        return self._publish(events)
+        return self._loop.finish()
 
     def to_bytes(self) -> bytes:
         """The whole state, in a versioned format without pickle. Subscribers are left out."""
-        self._flushed()
-        return write_state(
-            self._settings, self._chain_count, self._timed, self._referee, self._result
-        )
+        return write_state(self._series, self.result)
 
     @classmethod
     def from_bytes(cls, data: bytes, **objects: Any) -> Self:
@@ -223,153 +157,28 @@ class Monitor:
         """
         with read_state(data, objects) as saved:
             monitor = cls(**saved.options)
-            monitor._result = saved.result
+            monitor._loop.result = saved.result
+            restore_state(saved, monitor._series)
             if saved.names:
-                restore_state(saved, monitor._begin(saved.names, saved.timed))
-                monitor._mark = monitor._room + sum(chain.n for chain in monitor._chains)
-                monitor._hand_over()
+                monitor._open()
         return monitor
-
-    def _drain(self, items: Iterable[Any]) -> None:
-        """`update` with each item until the stop, without a call for each plain number."""
-        iterator = iter(items)
-        while not self.stopped:
-            other = self._stage_numbers(iterator) if self._plain else list(islice(iterator, 1))
-            if other:
-                self.update(other[0])
-            elif self._plain and not self._room:
-                self._publish(self._hand_over())
-            else:
-                return
-
-    def _stage_numbers(self, iterator: Iterator[Any]) -> list[Any]:
-        """Fill the stage, unless an item of another kind comes first: that one is returned."""
-        numbers = self._numbers
-        before = len(numbers)
-        try:
-            for x in islice(iterator, self._room):
-                if (type(x) is float or isinstance(x, _NUMBER)) and x > -1e300 and x < 1e300:
-                    numbers.append(x)
-                else:
-                    return [x]
-        finally:
-            self._room -= len(numbers) - before
-        return []
-
-    def _absorbed_plainly(self, xs: Any) -> bool:
-        """A short cut for a large float64 block of one metric, when no look falls within it."""
-        if not (self._plain and self._referee and type(xs) is np.ndarray and xs.strides == (8,)):
-            return False
-        n, room = self.n + len(xs), self._referee.next_look - self.n - len(xs)
-        if room <= 0 or self._numbers or xs.dtype != _FLOAT64:
-            return False
-        if not self._chains[0].absorb_if_plain(xs):
-            return False
-        self._room = min(room, _STAGE)
-        self._mark = n + self._room
-        return True
-
-    def _stage_row(self, x: Any, chain: int, time: Any) -> bool:
-        """Stage the common forms of observation; False sends the rest the careful way."""
-        if self._referee is None or (time is not None) != self._timed:
-            return False
-        values = quick_values(x, self._names, self._pick, self._settings.metrics is not None)
-        if values is None:
-            return False
-        try:
-            target = self._chains[chain]
-            if chain < 0:
-                return False
-            row = self._pack(*values)
-            if time is not None:
-                if target.last_time is None or not target.last_time <= time < LARGEST:
-                    return False
-                target.staged_times.append(time)
-                target.last_time = float(time)
-        except UNUSABLE:
-            return False
-        if self._plain:
-            target.numbers.append(float(values[0]))
-        else:
-            target.staged += row
-        return True
-
-    def _read(self, xs: Any, chain: int, times: Any) -> Block | None:
-        if not (isinstance(chain, int | np.integer) and 0 <= chain < self._chain_count):
-            raise InputError(
-                f"there is no chain {chain!r}: chains count from 0, and this monitor has "
-                f"chains={self._chain_count}"
-            )
-        target = self._chains[chain] if self._chains else None
-        wanted = self._settings.metrics
-        block = read_block(
-            xs,
-            times,
-            names=self._names or (tuple(wanted) if wanted else None),
-            selected=wanted is not None,
-            index=target.n + target.skipped if target else 0,
-            last_time=target.last_time if target else None,
-            skip=self._settings.on_invalid == "skip",
-            where=f" of chain {chain}" if self._chain_count > 1 else "",
-        )
-        if block and target and (times is not None) != self._timed:
-            raise InputError("give a time with every observation of a run, or with none")
-        return block
-
-    def _begin(self, names: tuple[str, ...], timed: bool) -> Referee:
-        cut = self._settings.fixed_cut
-        if cut is not None and not timed and not cut.is_integer():
-            raise InputError(f"warmup={cut} is not a whole number of observations")
-        chains = [Chain(len(names), cut) for _ in range(self._chain_count)]
-        referee = Referee(names, chains, self._settings, self._detector)
-        if self._result is not None:
-            referee.close(self._result)
-        self._names, self._timed, self._chains, self._referee = names, timed, chains, referee
-        self._plain, self._numbers = len(names) == 1 and not timed, chains[0].numbers
-        self._dict_size = len(names) if len(names) > 1 and not timed else -1
-        self._pick, self._pack = itemgetter(*names), struct.Struct(f"{len(names)}d").pack
-        self._hand_over()
-        return referee
-
-    def _flushed(self) -> Referee:
-        for chain in self._chains:
-            chain.flush()
-        if self._referee is not None:
-            return self._referee
-        empty = Referee((), [Chain(1, None)] * self._chain_count, self._settings, None)
-        if self._result is not None:
-            empty.close(self._result)
-        return empty
-
-    def _hand_over(self) -> list[Event]:
-        referee, n = self._flushed(), self.n
-        try:
-            return referee.look(n) if n == referee.next_look else []
-        finally:
-            # Even if a user's own rule raised, the monitor must be able to go on.
-            referee.next_look = max(referee.next_look, n + 1)
-            self._result = referee.result
-            self._room = min(referee.next_look - n, max(64, _STAGE // len(self._names)))
-            self._mark = n + self._room
-
-    def _publish(self, events: list[Event]) -> list[Event]:
-        for event in events:
-            for subscriber in self._subscribers:
-                subscriber(event)
-        return events
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_pack": None}  # a Struct cannot be pickled
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._pack = struct.Struct(f"{len(self._names)}d").pack
 
     def __repr__(self) -> str:
         return f"<Monitor: {self.n:,} observations{', stopped' * self.stopped}>"
 
 
-def _checked_chains(chains: int) -> int:
-    if whole_number("chains", chains, 1) > MAX_CHAINS:
-        raise InputError(f"a monitor takes at most {MAX_CHAINS:,} chains, not {chains:,}")
-    return int(chains)
+# These serve the adapters, and are functions so that they stay off the public class.
+
+
+def settings_of(monitor: Monitor) -> Settings:
+    return monitor._loop.settings
+
+
+def until_next_look(monitor: Monitor) -> int | None:
+    """How many more observations bring the next look; None before the first."""
+    return monitor._series.next_look - monitor.n if monitor._series.names else None
+
+
+def drain(monitor: Monitor, items: Iterable[Any]) -> None:
+    """`update` with each item until the stop, as quickly as can be."""
+    monitor._drain(items, lambda: monitor.stopped)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from steadystream._errors import InputError
-from steadystream.engine._referee import Referee
-from steadystream.engine._report import Report
-from steadystream.engine._settings import Settings
+from steadystream.engine._series import Series
+from steadystream.engine.report._report import Report
 
 _KIND, _VERSION = "steadystream monitor", 1
 _OWN_RULE = "own"
+_CODE = ("drift_detector", "on_event")
 _CHAIN_FIELDS = ("absorbed", "skipped", "origin", "last_time")
 _WATCH_FIELDS = ("noise", "cuts", "earliest")
 
@@ -31,33 +31,34 @@ class Saved:
     arrays: dict[str, np.ndarray]
 
 
-def write_state(
-    settings: Settings, chains: int, timed: bool, referee: Referee | None, result: Report | None
-) -> bytes:
-    options = {each.name: getattr(settings, each.name) for each in fields(settings)}
+def write_state(series: Series, result: Report | None) -> bytes:
+    stored_fields = (each.name for each in fields(series.settings) if each.name not in _CODE)
+    options = {name: getattr(series.settings, name) for name in stored_fields}
     for option in ("warmup", "interval"):
         if not isinstance(options[option], str | float):
             options[option] = _OWN_RULE
     header: dict[str, Any] = {
         "kind": _KIND,
         "version": _VERSION,
-        "options": {**options, "chains": chains},
-        "names": referee.names if referee else [],
-        "timed": timed,
+        "options": {**options, "chains": series.chain_count},
+        "names": series.names,
+        "timed": series.timed,
         "result": result.to_dict() if result else None,
     }
     arrays: dict[str, Any] = {}
-    if referee is not None:
-        header["next"] = [referee.next_check, referee.next_look]
-        header["checks"] = [n for n, _, _ in referee.history]
+    if series.names:
+        for chain in series.chains:
+            chain.flush()
+        header["next"] = [series.next_check, series.next_look]
+        header["checks"] = [n for n, _, _ in series.history]
         header["chains"] = [
-            {name: getattr(chain, name) for name in _CHAIN_FIELDS} for chain in referee.chains
+            {name: getattr(chain, name) for name in _CHAIN_FIELDS} for chain in series.chains
         ]
-        arrays = {f"watch.{name}": getattr(referee.watch, name) for name in _WATCH_FIELDS}
-        arrays["announced"] = referee.announced
-        arrays["calm_since"] = referee.calm_since
-        arrays["history"] = np.array([entry[1:] for entry in referee.history])
-        for i, chain in enumerate(referee.chains):
+        arrays = {f"watch.{name}": getattr(series.watch, name) for name in _WATCH_FIELDS}
+        arrays["announced"] = series.announced
+        arrays["calm_since"] = series.calm_since
+        arrays["history"] = np.array([entry[1:] for entry in series.history])
+        for i, chain in enumerate(series.chains):
             arrays |= {f"{i}.{name}": array for name, array in chain.record._state().items()}
             if chain.held is not None:
                 arrays[f"{i}.held"] = chain.held
@@ -70,7 +71,7 @@ def write_state(
 @contextmanager
 def read_state(data: bytes, objects: dict[str, Any]) -> Iterator[Saved]:
     """Whatever goes wrong inside the block is reported as damage."""
-    if unknown := objects.keys() - {"warmup", "interval", "drift_detector", "on_event"}:
+    if unknown := objects.keys() - {"warmup", "interval", *_CODE}:
         raise InputError(f"a saved monitor keeps its own {', '.join(sorted(unknown))}")
     try:
         yield _parse(data, objects)
@@ -80,22 +81,27 @@ def read_state(data: bytes, objects: dict[str, Any]) -> Iterator[Saved]:
         raise InputError(f"this is not a saved monitor, or it is damaged ({error!r})") from error
 
 
-def restore_state(saved: Saved, referee: Referee) -> None:
+def restore_state(saved: Saved, series: Series) -> None:
+    if saved.result:
+        series.close(None)
+    if not saved.names:
+        return
+    series.begin(saved.names, saved.timed)
     header, arrays = saved.header, saved.arrays
-    referee.next_check, referee.next_look = (int(count) for count in header["next"])
-    referee.announced[:] = arrays["announced"]
-    referee.calm_since[:] = arrays["calm_since"]
-    referee.history = [
+    series.next_check, series.next_look = (int(count) for count in header["next"])
+    series.announced[:] = arrays["announced"]
+    series.calm_since[:] = arrays["calm_since"]
+    series.history = [
         (int(n), means, widths)
         for n, (means, widths) in zip(header["checks"], arrays["history"], strict=True)
     ]
     for name in _WATCH_FIELDS:
-        getattr(referee.watch, name)[:] = arrays[f"watch.{name}"]
+        getattr(series.watch, name)[:] = arrays[f"watch.{name}"]
     by_owner: dict[str, dict[str, np.ndarray]] = {}
     for key, array in arrays.items():
         owner, _, name = key.partition(".")
         by_owner.setdefault(owner, {})[name] = array
-    for i, (chain, values) in enumerate(zip(referee.chains, header["chains"], strict=True)):
+    for i, (chain, values) in enumerate(zip(series.chains, header["chains"], strict=True)):
         for name in _CHAIN_FIELDS:
             setattr(chain, name, values[name])
         chain.held = by_owner[str(i)].pop("held", None)

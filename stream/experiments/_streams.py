@@ -9,7 +9,7 @@ import numpy as np
 
 from steadystream._errors import InputError
 from steadystream._types import Floats
-from steadystream.engine._intake import read_block
+from steadystream.engine import read_block
 
 Model = Callable[[np.random.Generator], Iterable[Any]]
 Seed = int | np.random.SeedSequence | None

@@ -1,0 +1,1 @@
+"""A metric's pictures, and their Matplotlib figure."""

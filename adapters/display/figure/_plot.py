@@ -1,0 +1,85 @@
+"""A metric's pictures as a Matplotlib figure."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+from steadystream._errors import InputError, listing
+from steadystream.adapters.display._extra import require
+from steadystream.adapters.display._phrases import plural, plus_minus, status
+from steadystream.adapters.display.figure._panels import INK, Panel, panels
+from steadystream.engine import Report, has_pictures, percent, printable, slowest_first
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_IN_LEGEND = 8
+
+
+def plot(report: Report, metric: str | None = None) -> Figure:
+    """Draw one metric, by default the slowest. This is `report.plot()`."""
+    require("plot()", "matplotlib")
+    if metric is not None and metric not in report.metrics:
+        raise InputError(f"there is no metric {metric!r} among {listing(list(report.metrics))}")
+    if not has_pictures(report):
+        raise InputError(
+            "this report has no pictures: it has no data yet, or it came from JSON, a saved state "
+            "or a server, which keep only the figures"
+        )
+    from matplotlib import pyplot
+
+    metric = slowest_first(report.metrics)[0] if metric is None else metric
+    figure, grid = pyplot.subplots(2, 3, figsize=(12, 7.2), layout="constrained")
+    for axes, panel in zip(grid.flat, panels(report, metric), strict=True):
+        _draw(axes, panel)
+    if 1 < report.chains <= _MOST_IN_LEGEND:
+        chains = grid[0, 0].lines[:-1]
+        figure.legend(handles=chains, loc="outside lower center", ncols=len(chains), frameon=False)
+    estimate = report.metrics[metric]
+    kind = "interval" if estimate.trusted else "interval, provisional"
+    level = f" ({percent(report.confidence)} {kind})" if estimate.half_width else ""
+    figure.suptitle(
+        f"{printable(metric):.60} = {plus_minus(estimate)}{level}, "
+        f"{status(report)} after {plural(report.n, 'observation')}",
+        fontweight="bold",
+        parse_math=False,
+        usetex=False,
+    )
+    return figure
+
+
+def _draw(axes: Axes, panel: Panel) -> None:
+    from matplotlib import rcParams
+
+    axes.set_title(panel.title, loc="left", fontsize="medium", fontweight="bold", pad=36)
+    note = textwrap.fill(panel.note, 54)
+    above = {"xycoords": "axes fraction", "xytext": (0, 32), "textcoords": "offset points"}
+    axes.annotate(note, (0, 1), va="top", fontsize=8, alpha=0.7, **above)  # type: ignore[arg-type]
+    if not panel.marks:
+        axes.text(0.5, 0.5, "Too little varied data", ha="center", alpha=0.7)
+        axes.set_axis_off()
+        return
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize="small")
+    axes.locator_params(axis="x", nbins=5)
+    axes.ticklabel_format(useOffset=False)
+    axes.set(xlabel=panel.x_label)
+    for shade in panel.shades:
+        axes.axvspan(shade.start, shade.end, color=shade.colour, alpha=shade.opacity, linewidth=0)
+    for mark in panel.marks:
+        colour = rcParams["text.color"] if mark.colour == INK else mark.colour
+        if mark.kind == "band":
+            axes.fill_between(mark.x, mark.y, mark.top, color=colour, alpha=0.2, linewidth=0)
+        else:
+            style = {"line": "-", "dashes": "--", "dots": "."}[mark.kind]
+            axes.plot(mark.x, mark.y, style, color=colour, label=mark.label, lw=1.1, ms=3)
+    if panel.log_x:
+        axes.set_xscale("log")
+    if panel.log_y:
+        axes.set_yscale("log")
+    if panel.x_range:
+        axes.set_xlim(panel.x_range)
+    if panel.y_range:
+        axes.set_ylim(panel.y_range)

@@ -1,0 +1,1 @@
+"""Progress as text: redrawn in place, or as plain lines."""

@@ -1,0 +1,1 @@
+"""The simulation's end: a publisher that loses nothing."""

@@ -1,0 +1,78 @@
+"""Drives a sender with a socket and a clock, and does all of a publisher's waiting."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from steadystream.adapters.zmq.client._connection import Connection
+from steadystream.adapters.zmq.client._sender import Sender, ServiceError
+
+# Seconds without a word from the server: to start buffering, and to log a warning.
+_AWAY, _LONG_AWAY = 2.0, 10.0
+_log = logging.getLogger("steadystream")
+
+
+class Transport:
+    """Not safe across threads: the publisher holds a lock around every call."""
+
+    def __init__(self, sender: Sender, link: Connection, label: str) -> None:
+        self._sender, self._link, self._label = sender, link, label
+        self.pumped = time.monotonic()
+        self._listening_since = self.pumped
+        self._warned: str | None = None
+
+    @property
+    def server_is_away(self) -> bool:
+        return time.monotonic() - self._sender.heard > _AWAY
+
+    def pump(self) -> None:
+        """Read and send whatever can be, without waiting."""
+        sender, link, now = self._sender, self._link, time.monotonic()
+        if now - self.pumped > _AWAY:  # it was this process that was held up
+            self._listening_since = now
+        self.pumped = now
+        while frames := link.receive():
+            sender.receive(frames, now)
+        while link.writable and (message := sender.next_message(now)):
+            link.send(message)
+        if not (sender.welcome and link.writable):
+            sender.error = sender.error or link.denial()
+        absent = now - max(sender.heard, self._listening_since) > _LONG_AWAY and not sender.gone
+        problem = link.absence if absent else sender.trouble
+        if problem and problem != self._warned:
+            _log.warning("steadystream: %s; %s is buffering", problem, self._label)
+        self._warned = problem
+
+    def wait(self, done: Callable[[], object], seconds: float) -> bool:
+        """Pump until `done`, for at most `seconds`. A refusal is raised."""
+        sender, deadline = self._sender, time.monotonic() + seconds
+        while True:
+            self.pump()
+            if sender.error and not sender.result:
+                raise ServiceError(f"{self._label}: {sender.error}", sender.error.code)
+            if done():
+                return True
+            if (left := deadline - time.monotonic()) <= 0:
+                return False
+            self._link.wait(min(left, 0.2), to_write=not self._link.writable)
+
+    def insist(self, done: Callable[[], object], patience: float, consequence: str) -> None:
+        """As `wait`, but for as long as more data becomes safe; else raise."""
+        sender = self._sender
+        while not done():
+            safe = sender.safe
+            if not self.wait(lambda: done() or sender.safe > safe, patience):  # noqa: B023
+                raise self.failure(f"after {patience:g} s, {consequence}")
+
+    def failure(self, consequence: str) -> ServiceError:
+        sender = self._sender
+        slow = f"the server at {self._link.address} is not taking data"
+        cause = self._link.absence if self.server_is_away or not sender.welcome else slow
+        cause = cause if self.server_is_away else sender.trouble or cause
+        unsafe = f" ({sender.added - sender.safe:,} observations are not confirmed as safe)"
+        return ServiceError(f"{self._label}: {cause}; {consequence}{unsafe * bool(sender.held)}")
+
+    def close(self) -> None:
+        if message := self._sender.leave():
+            self._link.send(message)
+        self._link.close()

@@ -1,0 +1,193 @@
+"""All of a server's runs, kept within its limits. No I/O."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+from steadystream.adapters.zmq.protocol._limits import MIB, Limits, Refusal, checked_name, footprint
+from steadystream.adapters.zmq.server._run import Run, Seat, despite_output_errors
+from steadystream.engine import TARGETS, Monitor, Report, settings_of, until_next_look
+from steadystream.experiments.selection._result import Selection
+
+_COMPLAINTS_IN_A_BURST = 10
+_BEFORE_ANY_CHECK = 16
+
+
+class Audience(Protocol):
+    """Whoever shows what the server does."""
+
+    def watch(self, monitor: Monitor, run: str | None = None) -> None: ...
+    def forget(self, run: str | None) -> None: ...
+    def refresh(self) -> None: ...
+    def note(self, text: str) -> None: ...
+    def selection(self, selection: Selection, final: bool = False) -> int: ...
+    def report(self, report: Report, run: str | None = None) -> int: ...
+
+
+class Runs:
+    """Each is judged by its own monitor.
+
+    `now` is the time in seconds on any steady clock; whoever drives this keeps it current.
+    """
+
+    def __init__(self, defaults: dict[str, Any], limits: Limits, audience: Audience) -> None:
+        self.defaults, self.limits, self.audience = defaults, limits, audience
+        self.now = 0.0
+        self.named: dict[str, Run] = {}  # the latest run of each name
+        self.seats: dict[str, Seat] = {}  # by publisher
+        self.touched: dict[Run, None] = {}  # those that may have something to save or say
+        self.selection: Selection | None = None  # where it stands, if the runs are alternatives
+        self.decided = False  # the choice has been made known
+        self.last_serial = 0
+        self.refused = 0
+        self._all: dict[int, Run] = {}
+        self._complaints = float(_COMPLAINTS_IN_A_BURST)
+        self._complained = 0.0
+
+    def __iter__(self) -> Iterator[Run]:
+        return iter(list(self._all.values()))
+
+    def monitor(self, own: dict[str, Any]) -> Monitor:
+        """A run's own targets replace all of the server's, which might otherwise stop it first."""
+        dropped = TARGETS if own.keys() & set(TARGETS) else ()
+        return Monitor(**{key: x for key, x in self.defaults.items() if key not in dropped} | own)
+
+    def open(self, name: str, own: dict[str, Any], names: tuple[str, ...], chains: int) -> Run:
+        run = Run(self.last_serial + 1, checked_name("run", name), self.monitor(own), self.now)
+        self.shape(run, names, chains)
+        self.add(run)
+        self.touch(run)
+        return run
+
+    def add(self, run: Run) -> None:
+        if old := self.named.get(run.name):
+            self._replace(old)
+        self.last_serial = max(self.last_serial, run.serial)
+        self._all[run.serial] = self.named[run.name] = run
+        self.seats |= {seat.publisher: seat for seat in run.seats.values()}
+        self.audience.watch(run.monitor, run.name)
+
+    def shape(self, run: Run, names: tuple[str, ...], chains: int) -> None:
+        """Give a run its metrics and at least this many chains, or refuse and change nothing."""
+        chains = max(chains, run.monitor.chains)
+        for kind, count, most in (
+            ("chains", chains, self.limits.chains),
+            ("metrics", len(names), self.limits.metrics),
+        ):
+            if count > most:
+                raise Refusal(
+                    "limit", f"a run has at most {most:,} {kind} (--max-{kind}), not {count:,}"
+                )
+        if names and not run.names:
+            for name in names:
+                checked_name("metric", name)
+            settings_of(run.monitor).targets(names)
+        self.make_room(run, footprint(len(names), chains))
+        run.names = names
+        while run.monitor.chains < chains:
+            run.monitor.add_chain()
+
+    def make_room(self, run: Run, need: int) -> None:
+        """Forget the oldest runs that are over, if that is what it takes."""
+        limits, others = self.limits, [other for other in self if other is not run]
+        spare = [other for other in others if other.over and other.unsaved_since is None]
+        free = limits.memory - sum(other.memory for other in others)
+        excess = len(others) + 1 - limits.runs if run.serial not in self._all else 0
+        if excess > len(spare):
+            raise Refusal("limit", f"the server has its limit of {limits.runs:,} runs (--max-runs)")
+        if need > (most := free + sum(other.memory for other in spare)):
+            raise Refusal(
+                "limit",
+                f"this run needs {need / MIB:,.1f} MiB of memory, and the server has "
+                f"{max(most, 0) / MIB:,.1f} of its {limits.memory // MIB:,} left (--max-memory)",
+            )
+        for other in spare:
+            if need <= free and excess <= 0:
+                break
+            free, excess = free + other.memory, excess - 1
+            self._drop(other)
+
+    def room(self, run: Run) -> int:
+        """How many more observations bring a run's next check."""
+        return until_next_look(run.monitor) or _BEFORE_ANY_CHECK
+
+    def review(self, run: Run) -> None:
+        """Called when a run has taken data."""
+        self.touch(run)
+
+    def finish(self, run: Run) -> None:
+        """Called when a run's source has ended."""
+        with despite_output_errors:
+            run.monitor.finish()
+        self.touch(run)
+
+    def may_restart(self, run: Run) -> bool:
+        return True
+
+    def touch(self, run: Run, urgent: bool = False) -> None:
+        """Note that a run has changed."""
+        if run.unsaved_since is None:
+            run.unsaved_since = self.now
+        run.urgent |= urgent
+        self.touched[run] = None
+
+    def note(self, text: str) -> None:
+        with despite_output_errors:
+            self.audience.note(text)
+
+    def complain(self, what: str, cause: object) -> None:
+        """Count a refused message, and log it unless there is a flood of them."""
+        self.refused += 1
+        earned, self._complained = self.now - self._complained, self.now
+        self._complaints = min(self._complaints + earned, _COMPLAINTS_IN_A_BURST)
+        if self._complaints >= 1:
+            self._complaints -= 1
+            self.note(f"Refused {what} ({self.refused:,} so far): {cause!s:.400}")
+
+    def hear(self, sender: Run | Seat) -> None:
+        if sender.silent and _is_awaited(sender):
+            self.note(f"{_describe(sender)} is back.")
+        sender.heard, sender.silent = self.now, False
+
+    def miss(self, sender: Run | Seat, how: str) -> None:
+        if not sender.silent and _is_awaited(sender):
+            self.note(f"{_describe(sender)} has gone silent ({how}).")
+        sender.silent = True
+
+    def notice_silence(self) -> None:
+        for run in self:
+            senders: list[Run | Seat] = [run] if run.plain else list(run.seats.values())
+            for sender in senders:
+                if not sender.silent and self.now - sender.heard > self.limits.silence:
+                    self.miss(sender, f"nothing for {self.limits.silence:g} s")
+
+    def _replace(self, old: Run) -> None:
+        if not old.result:
+            with despite_output_errors:
+                old.monitor.finish()
+        if not old.announced:
+            with despite_output_errors:
+                self.audience.report(old.result or old.monitor.report(), old.name)
+            old.announced = old.closed = True
+            self.touch(old, urgent=True)
+        old.replaced = True
+        old.news.clear()
+        self.audience.forget(old.name)
+
+    def _drop(self, run: Run) -> None:
+        del self._all[run.serial]
+        self.touched.pop(run, None)
+        for seat in run.seats.values():
+            self.seats.pop(seat.publisher, None)
+        if not run.replaced:
+            del self.named[run.name]
+            self.audience.forget(run.name)
+
+
+def _is_awaited(sender: Run | Seat) -> bool:
+    return not (sender.result if isinstance(sender, Run) else sender.run.result or sender.ended)
+
+
+def _describe(sender: Run | Seat) -> str:
+    if isinstance(sender, Run):
+        return f"Run {sender.name!r}"
+    return f"The publisher of run {sender.run.name!r}, chain {sender.chain},"

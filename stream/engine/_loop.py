@@ -1,0 +1,197 @@
+"""The one stop loop: it decides when a set of series is ready, and reports on them together."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from steadystream._errors import InputError
+from steadystream.engine._series import Series
+from steadystream.engine.decide._check import Check
+from steadystream.engine.decide._settings import Settings
+from steadystream.engine.decide._stopping import NEVER, Ending, Status, Stopping
+from steadystream.engine.estimate._rules import rule_name
+from steadystream.engine.report._estimate import Estimate, slowest_first
+from steadystream.engine.report._events import Event, Stop, Subscriber
+from steadystream.engine.report._pictures import Summary
+from steadystream.engine.report._report import Report
+from steadystream.engine.report._sentences import Narrator, Nouns, sentence
+
+Estimates = dict[str, Estimate]
+_GROWTH = 13 / 12
+
+
+class StopLoop:
+    """A run is one or more series, each with its own count or clock.
+
+    Each series checks itself until it passes. Its data goes on while a round is completed or
+    another series catches up, so the run ends only when a fresh look finds all ready at once.
+
+    Args:
+        settings: those of the whole run. Its budget is spent in rounds of `step` observations.
+        patience: the length at which to give up a run that has no budget.
+        count: gives the run's length, where that is not the sum of its series'.
+        guards: {metric: guard}. A guard must pass too, but is reported only through its metric.
+        revise: the caller's own knowledge, applied to the estimates before they are worded.
+        offset: the observations stored before the run began, which are part of `discard`.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        nouns: Nouns = Nouns(),  # noqa: B008 (frozen)
+        *,
+        step: int = 1,
+        patience: int = NEVER,
+        count: Callable[[], int] | None = None,
+        guards: Mapping[str, str] | None = None,
+        revise: Callable[[Estimates], Estimates] | None = None,
+        offset: int = 0,
+    ) -> None:
+        self.settings, self.narrator = settings, Narrator(nouns, settings.confidence)
+        self.stopping = Stopping(settings.max_samples, patience, step)
+        self.series: list[Series] = []
+        self.subscribers: list[Subscriber] = []
+        self.result: Report | None = None
+        self._count, self._guards, self._revise, self._offset = count, guards or {}, revise, offset
+        self._next_look = 0.0
+        if settings.on_event is not None:
+            self.subscribe(settings.on_event)
+
+    @property
+    def n(self) -> int:
+        return self._count() if self._count else sum(series.n for series in self.series)
+
+    def add(self, settings: Settings) -> Series:
+        """One more series, to be filled through an `Intake`."""
+        self.series.append(Series(settings, self.narrator, self.publish))
+        return self.series[-1]
+
+    def subscribe(self, subscriber: Subscriber) -> None:
+        if not callable(subscriber):
+            raise InputError(f"on_event and other subscribers must be callable, not {subscriber!r}")
+        self.subscribers.append(subscriber)
+
+    def publish(self, events: list[Event]) -> list[Event]:
+        for event in events:
+            for subscriber in self.subscribers:
+                subscriber(event)
+        return events
+
+    def poll(self) -> Report | None:
+        """Call after each round: it is cheap until a stop is possible. Gives the result."""
+        self.publish(self.advance())
+        return self.result
+
+    def advance(self) -> list[Event]:
+        """As `poll`, but the events are left for the caller to publish."""
+        if self.result:
+            return []
+        if ending := self.stopping.ending(n := self.n):
+            return self._end(self.narrator.ending(ending, self.stopping.limit))
+        if n < self._next_look or not all(series.closed for series in self.series):
+            return []
+        self._next_look = n * _GROWTH
+        report = self.look(may_stop=True)
+        return self._close(report) if report.converged else []
+
+    def decide(self, drawn: int, ended: bool) -> Report:
+        """Look now, for a caller that plans its own rounds and has asked for `drawn` in all."""
+        report, stopping = self.look(may_stop=True), self.stopping
+        if report.remaining is not None and all(each.trusted for each in report.metrics.values()):
+            stopping.trusted_at = max(stopping.trusted_at, report.n + report.remaining)
+        ending = stopping.ending(drawn, report.converged, ended)
+        if ending is Ending.READY:
+            self.publish(self._close(report))
+        elif ending:
+            self.finish(self.narrator.ending(ending, stopping.limit))
+        return self.result or report
+
+    def finish(self, because: str = "the data ended") -> list[Event]:
+        """No more data will come. Unless stopped already, stop: converged or exhausted."""
+        return [] if self.result else self.publish(self._end(because))
+
+    def report(self) -> Report:
+        """The report at the stop; before that a fresh one, which is never "converged"."""
+        return self.result or self.look()
+
+    def look(self, may_stop: bool = False, because: str | None = None) -> Report:
+        """A fresh report. If it is not ready, `because` says why no more data will come."""
+        views = [series.as_of_now() for series in self.series]
+        looks = [(series, series.check()) for series in views]
+        judged = {name: each for a, b in looks for name, each in a.estimates(b).items()}
+        revised = self._revise(judged) if self._revise and judged else judged
+        barred = any(each.trusted and not revised[name].trusted for name, each in judged.items())
+        metrics, n, narrator = self._worded(revised), self.n, self.narrator
+        waiting = sum(not each.ready for each in metrics.values())
+        if metrics and not waiting:
+            status, clause = Status.CONVERGED, narrator.ready(metrics)
+            if not may_stop:
+                status, clause = Status.SAMPLING, narrator.pending(clause)
+        else:
+            sampling = all(check and check.status is Status.SAMPLING for _, check in looks)
+            status = Status.SAMPLING if sampling and not barred else Status.WARMING_UP
+            clause = narrator.nothing()
+            for name in slowest_first(revised)[:1]:
+                clause = narrator.waiting(name, revised[name], waiting, len(metrics))
+            if because:
+                status, clause = Status.EXHAUSTED, narrator.exhausted(because, clause, n, metrics)
+        cuts = (each.truncation or 0 for each in revised.values() if not each.time_weighted)
+        return Report(
+            status=status,
+            reason=sentence(clause),
+            n=n,
+            metrics=metrics,
+            remaining=_remaining(n, looks),
+            confidence=self.settings.confidence,
+            simultaneous=self.settings.simultaneous,
+            chains=max(series.chain_count for series in views),
+            time_weighted=all(series.timed for series in views),
+            skipped=sum(chain.skipped for series in views for chain in series.chains),
+            warmup=rule_name(self.settings.warmup),
+            interval=rule_name(self.settings.interval),
+            discard=self._offset + int(max(cuts, default=0)),
+            _summaries=tuple(Summary.of(a.names, a.chains, b, a.history) for a, b in looks if b),
+        )
+
+    def _worded(self, estimates: Estimates) -> Estimates:
+        """Each metric with its reason, which is its guard's when only the guard holds it up."""
+        hidden, alone = set(self._guards.values()), list(estimates) == ["x"]
+        worded = {}
+        for name, own in estimates.items():
+            if name in hidden:
+                continue
+            guard = self._guards.get(name, name)
+            subject = guard if own.ready and not estimates[guard].ready else name
+            speaker = estimates[subject]
+            worded[name] = replace(
+                own,
+                trusted=own.trusted and estimates[guard].trusted,
+                reason=sentence(self.narrator.metric(None if alone else subject, speaker)),
+                **{field: getattr(speaker, field) for field in _WAIT if speaker is not own},
+            )
+        return worded
+
+    def _end(self, because: str) -> list[Event]:
+        events = []
+        for series in self.series:
+            if not series.closed:
+                events += series.close(series.check(last=True))
+        return events + self._close(self.look(may_stop=True, because=because))
+
+    def _close(self, result: Report) -> list[Event]:
+        self.result = result
+        for series in self.series:
+            series.close(None)
+        return [Stop(result.n, result)]
+
+
+_WAIT = ("ready", "remaining", "cause", "observed", "required", "chain")
+
+
+def _remaining(n: int, looks: list[tuple[Series, Check | None]]) -> int | None:
+    """The whole run must grow by the share that its slowest series must."""
+    most = 0
+    for _, check in looks:
+        if check is None or (more := check.remaining(check.slowest)) is None:
+            return None
+        most = max(most, -(-n * more // check.n))
+    return most

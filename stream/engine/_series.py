@@ -1,0 +1,193 @@
+"""Metrics that share a count or a clock: when they are checked, and the events of each check."""
+
+import math
+from collections.abc import Callable, Sequence
+from copy import copy, deepcopy
+
+import numpy as np
+
+from steadystream._errors import InputError
+from steadystream._types import Bools, Floats
+from steadystream.engine.decide._check import Check
+from steadystream.engine.decide._evidence import FIRST_CHECK, Evidence
+from steadystream.engine.decide._gates import Cause
+from steadystream.engine.decide._settings import Settings, checked_chains
+from steadystream.engine.decide._shift import ShiftWatch
+from steadystream.engine.decide._stopping import NEVER, Status
+from steadystream.engine.estimate._assessment import assess
+from steadystream.engine.intake._chain import Chain
+from steadystream.engine.report._estimate import Estimate, estimates_of, place
+from steadystream.engine.report._events import Continue, Event, Shift, Truncation
+from steadystream.engine.report._sentences import Narrator, sentence
+
+_LEAST_GROWTH, _WATCH_GROWTH, _MOST_GROWTH = 17 / 16, 5 / 4, 4
+_HISTORY = 64
+
+
+class Series:
+    """Looks fall at counts fixed by the data alone, so chunking cannot change a decision.
+
+    A *check* assesses everything, and is skipped while it cannot succeed. Between distant checks
+    a cheap *watch* on the cusum brings the next one forward if the level moves. A series that
+    has passed a check is `closed`, and waits for the stop loop.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        narrator: Narrator,
+        publish: Callable[[list[Event]], list[Event]],
+    ) -> None:
+        self.settings, self.narrator, self.publish = settings, narrator, publish
+        self.on_close: Callable[[], list[Event]] = list
+        self.clock: Callable[[], float] | None = None  # the latest levels have held until then
+        self.wanted: Sequence[str] | None = settings.metrics
+        self.skips_invalid = settings.on_invalid == "skip"
+        self.names: tuple[str, ...] = ()
+        self.chains: list[Chain] = []
+        self.chain_count, self.timed, self.closed = settings.chains, False, False
+        self.history: list[tuple[int, Floats, Floats]] = []
+        self._closing_check: Check | None = None
+        first = min(max(settings.min_samples, 16), FIRST_CHECK) if settings.auto_stop else NEVER
+        self.next_check = self.next_look = min(first, settings.max_samples or NEVER)
+
+    @property
+    def n(self) -> int:
+        return sum(chain.n for chain in self.chains)
+
+    def begin(self, names: tuple[str, ...], timed: bool) -> None:
+        cut = self.settings.fixed_cut
+        if cut is not None and not timed and not cut.is_integer():
+            raise InputError(f"warmup={cut} is not a whole number of observations")
+        self.targets = self.settings.targets(names)
+        self.names, self.timed = names, timed
+        self.chains = [Chain(len(names), cut) for _ in range(self.chain_count)]
+        self.watch = ShiftWatch(len(names), self.chain_count, self.settings.drift_detector)
+        self.announced = np.full(len(names), np.nan)  # the cut in each metric's last Truncation
+        self.calm_since = np.full(len(names), np.inf)
+
+    def add_chain(self) -> None:
+        self.chain_count = checked_chains(self.chain_count + 1)
+        self._closing_check = None
+        if self.names:
+            self.chains.append(Chain(len(self.names), self.settings.fixed_cut))
+            self.watch.add_chain()
+
+    def look(self, n: int) -> list[Event]:
+        moved, alarms = self.watch.look(self.chains)
+        if n < self.next_check and np.isnan(moved).all():
+            self._schedule(n, self.next_check)
+            return []
+        spent = n == self.settings.max_samples
+        check = self.check(last=spent)
+        events = [] if check is None else self._shifts(check, moved, alarms)
+        if spent or (check and check.ready.all() and not events):
+            return [*events, *self.close(check), *self.on_close()]
+        if check is None:
+            self._schedule(n, max(n * _LEAST_GROWTH, n + 16))
+            return [Continue(n, Status.WARMING_UP, sentence(self._waiting(None)), None)]
+        found, self.calm_since = check.found, check.evidence.calm_since
+        if events:
+            return [*events, self._continue(check, shifted=True)]
+        noise = found.standard_error * np.sqrt(found.weight) * (1 + 2 * found.skew)
+        self.watch.arm(check.steady, noise, found.cuts)
+        return [*self._truncations(check, final=False), self._continue(check, shifted=False)]
+
+    def close(self, check: Check | None) -> list[Event]:
+        self.closed, self._closing_check = True, check
+        self.next_check = self.next_look = NEVER
+        return [] if check is None else self._truncations(check, final=True)
+
+    def as_of_now(self) -> "Series":
+        """A copy with the latest levels held until the clock's time."""
+        if self.clock is None:
+            return self
+        self.chains[0].flush()
+        if (held := self.chains[0].held) is None or held[-1] >= self.clock():
+            return self
+        now = copy(self)
+        now.chains = deepcopy(self.chains)
+        now.chains[0].absorb(held[None, :-1], np.array([self.clock()], dtype=float))
+        return now
+
+    def check(self, last: bool = False) -> Check | None:
+        """None if nothing is kept yet.
+
+        A `last` look is at a length that the rule did not pick, so it needs no confirming.
+        """
+        settings = self.settings
+        for chain in self.chains:
+            chain.flush()
+        if self._closing_check and self._closing_check.n == self.n:
+            return self._closing_check
+        if not any(chain.has_weight for chain in self.chains):
+            return None
+        last |= self.closed or not settings.auto_stop
+        calm_since = np.zeros(len(self.names)) if last else self.calm_since
+        with np.errstate(all="ignore"):
+            found = assess(self.chains, settings.rules, self.watch.earliest)
+            evidence = Evidence(found, self.chains, settings, self.targets, calm_since)
+            return Check(evidence, self.watch.armed)
+
+    def estimates(self, check: Check | None) -> dict[str, Estimate]:
+        """Still without their `reason`."""
+        if check is not None:
+            found = estimates_of(check, range(len(self.names)), self.timed)
+            return dict(zip(self.names, found, strict=True))
+        cut = self.settings.fixed_cut
+        cause = Cause.FIXED_WARMUP if cut else Cause.NO_DATA
+        blank = Estimate(cause=cause, observed=self.n, required=cut, time_weighted=self.timed)
+        return dict.fromkeys(self.names, blank)
+
+    def _waiting(self, check: Check | None) -> str:
+        total = len(self.names)
+        if check is None:
+            return self.narrator.waiting(*next(iter(self.estimates(None).items())), total, total)
+        (slowest,) = estimates_of(check, [check.slowest], self.timed)
+        waiting = int(np.count_nonzero(~check.ready))
+        return self.narrator.waiting(self.names[check.slowest], slowest, waiting, total)
+
+    def _schedule(self, n: int, check: float) -> None:
+        floor, budget = self.settings.min_samples, self.settings.max_samples or NEVER
+        self.next_check = min(math.ceil(check), floor if floor > n else NEVER, budget)
+        watch = math.ceil(n * _WATCH_GROWTH)
+        worthwhile = self.watch.armed.any() and watch * _LEAST_GROWTH < self.next_check
+        self.next_look = watch if worthwhile else self.next_check
+
+    def _continue(self, check: Check, shifted: bool) -> Continue:
+        n, remaining = check.n, check.remaining(check.slowest)
+        self._schedule(n, min(max(check.next_check, n * _LEAST_GROWTH), n * _MOST_GROWTH))
+        if len(self.history) == _HISTORY:
+            del self.history[1::2]
+        self.history.append((n, check.found.mean, check.evidence.half_width))
+        if not shifted:
+            return Continue(n, check.status, sentence(self._waiting(check)), remaining)
+        clause = self.narrator.shifted(None if check.ready.all() else self._waiting(check))
+        return Continue(n, Status.WARMING_UP, sentence(clause), remaining or None)
+
+    def _shifts(self, check: Check, moved: Floats, alarms: Bools) -> list[Event]:
+        """A stray cusum counts only if the fresh check no longer accepts the old data."""
+        halfway = (self.watch.cuts + moved) / 2
+        rejected = ~check.flat[:, None] | (check.found.cuts > halfway)
+        shifted = (~np.isnan(moved) & rejected) | alarms
+        events: list[Event] = []
+        for metric in np.flatnonzero(shifted.any(axis=1)).tolist():
+            chain = int(shifted[metric].argmax())
+            at = place(moved[metric, chain], self.timed)
+            events.append(Shift(check.n, self.names[metric], chain, at))
+            self.watch.disarm(metric)
+        return events
+
+    def _truncations(self, check: Check, final: bool) -> list[Event]:
+        cuts = np.fmax.reduce(check.found.cuts, axis=1)
+        # A cut wanders a little from check to check; only the last one is announced exactly.
+        slack = 0 if final else self.announced / 4 + check.found.weight / 1000
+        news = check.settled & ~(np.abs(cuts - self.announced) <= slack)
+        events: list[Event] = []
+        for metric in np.flatnonzero(news).tolist():
+            before = self.announced[metric]
+            previous = None if math.isnan(before) else place(before, self.timed)
+            cut = place(cuts[metric], self.timed)
+            events.append(Truncation(check.n, self.names[metric], cut, previous))
+        self.announced[news] = cuts[news]
+        return events

@@ -1,0 +1,1 @@
+"""Numbers and settings become a cause, a forecast and the next check."""

@@ -1,0 +1,70 @@
+"""Applies the gates: what each metric is waiting for, and for about how long."""
+
+import math
+
+import numpy as np
+
+from steadystream._types import Bools, Floats, Ints
+from steadystream.engine.decide._evidence import LARGEST_CUT, Evidence
+from steadystream.engine.decide._gates import GATES, Cause, Role
+from steadystream.engine.decide._stopping import Status
+
+# How much a run that has not settled grows between checks.
+_UNSETTLED_GROWTH = 7 / 6, 3 / 2
+_ROW = {gate.cause: row for row, gate in enumerate(GATES)}
+_ROWS = {role: np.flatnonzero([gate.role is role for gate in GATES]) for role in Role}
+_FORECAST = int(_ROWS[Role.TRUST][0])  # the gates from here on have one
+
+
+class Check:
+    """Arrays have one entry for each metric. `was_steady` marks those that once passed."""
+
+    def __init__(self, evidence: Evidence, was_steady: Bools) -> None:
+        self.evidence, self.found, self.n = evidence, evidence.found, evidence.n
+        found, n = self.found, self.n
+        tests = np.empty((len(GATES), len(found.mean)))
+        for row, gate in enumerate(GATES):
+            tests[row] = gate.test(evidence)
+        tests = np.fmax(tests, 0.0)
+        shut, growth = tests[:_FORECAST] > 0, tests[_FORECAST:]
+        longest = np.where(growth.max(axis=0) > 1, _FORECAST + growth.argmax(axis=0), -1)
+        self.gate: Ints = np.where(shut.any(axis=0), shut.argmax(axis=0), longest)
+
+        troubled = shut[_ROWS[Role.STEADINESS]].any(axis=0)
+        self.supplied = not shut[_ROWS[Role.SUPPLY]].any()
+        self.flat: Bools = np.logical_not(troubled | shut[_ROWS[Role.FLATNESS]].any(axis=0))
+        self.steady: Bools = self.flat & (tests[_ROWS[Role.TRUST]].max(axis=0) <= 1)
+        self.trusted: Bools = self.steady & (self.supplied and n >= evidence.settings.min_samples)
+        # A test that fails by chance does not unsettle a metric; trouble or a shift does.
+        self.settled: Bools = self.flat | (was_steady & ~troubled)
+        idle = found.constant & ~evidence.targets.named
+        passed = (~shut[1:].any(axis=0) & (longest < 0)) | (idle & ~idle.all())
+        self.ready: Bools = passed & self.supplied
+
+        lengths = n + found.kept * (tests.clip(1.0, 1e30) - 1)
+        # The run length forecast; NaN where none can be given.
+        self.needed: Floats = np.where(shut.any(axis=0), np.nan, lengths.max(axis=0))
+        recent = self.gate == _ROW[Cause.RECENT_WARMUP]
+        self.needed[recent] = n * found.cut_shares[recent].max(axis=1) / LARGEST_CUT
+        self.needed[self.ready] = n
+        self.slowest = int(np.where(np.isnan(self.needed), np.inf, self.needed).argmax())
+        sound = ~troubled & np.isfinite(evidence.half_width)
+        self.next_check = float(np.where(passed, n, self._next_check(lengths, sound)).max())
+
+    @property
+    def status(self) -> Status:
+        sampling = self.supplied and (self.settled | self.ready).all()
+        return Status.SAMPLING if sampling else Status.WARMING_UP
+
+    def remaining(self, metric: int) -> int | None:
+        needed = float(self.needed[metric])
+        return None if math.isnan(needed) else math.ceil(needed - self.n - 1e-6)
+
+    def _next_check(self, lengths: Floats, sound: Bools) -> Floats:
+        """Go halfway, on a log scale, to a forecast length, and straight to a known one."""
+        n, confirmed = self.n, lengths[_ROW[Cause.CONFIRMATION]]
+        check = np.maximum(np.sqrt(n * lengths.max(axis=0)), lengths[_ROW[Cause.MIN_SAMPLES]])
+        check = np.where(confirmed > n, confirmed, check)
+        least, most = _UNSETTLED_GROWTH
+        rough = np.where(sound, (check / 2).clip(least * n, most * n), least * n)
+        return np.where(self.flat, check, rough)

@@ -1,0 +1,120 @@
+"""A monitor's options, checked once."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from steadystream._errors import InputError, is_number, listing, whole_number
+from steadystream._types import Bools, Floats
+from steadystream.engine.decide._shift import DriftDetector
+from steadystream.engine.estimate._rules import IntervalRule, Rules, WarmupRule
+
+Target = float | Mapping[str, float] | None
+TARGETS = ("rel_precision", "abs_precision", "min_ess")
+MAX_CHAINS = 10_000
+
+
+@dataclass(frozen=True)
+class Targets:
+    """One entry for each metric; NaN where it has no such target."""
+
+    relative: Floats
+    absolute: Floats
+    ess: Floats
+    named: Bools
+
+
+@dataclass
+class Settings:
+    """The keywords of `Monitor`."""
+
+    rel_precision: Target = None
+    abs_precision: Target = None
+    min_ess: Target = None
+    confidence: float = 0.95
+    min_samples: int = 1000
+    max_samples: int | None = None
+    chains: int = 1
+    warmup: str | float | WarmupRule = "auto"
+    interval: str | IntervalRule = "auto"
+    metrics: Sequence[str] | None = None
+    simultaneous: bool = False
+    on_invalid: str = "raise"
+    drift_detector: DriftDetector | None = None
+    on_event: Callable[[Any], object] | None = None
+    auto_stop: bool = True
+
+    def __post_init__(self) -> None:
+        for option in TARGETS:
+            setattr(self, option, _target(option, getattr(self, option)))
+        if not (is_number(self.confidence) and 0 < self.confidence < 1):
+            raise InputError(
+                f"confidence must lie between 0 and 1, such as 0.95, not {self.confidence!r}"
+            )
+        self.confidence = float(self.confidence)
+        self.min_samples = whole_number("min_samples", self.min_samples, 0)
+        if self.max_samples is not None:
+            self.max_samples = whole_number("max_samples", self.max_samples, 1)
+        if self.on_invalid not in ("raise", "skip"):
+            raise InputError(f"on_invalid must be 'raise' or 'skip', not {self.on_invalid!r}")
+        if self.metrics is not None:
+            self.metrics = [self.metrics] if isinstance(self.metrics, str) else list(self.metrics)
+            if not self.metrics or len(set(self.metrics)) < len(self.metrics):
+                raise InputError(f"metrics must be one or more distinct names, not {self.metrics}")
+            self.targets(self.metrics)
+        self.simultaneous, self.chains = bool(self.simultaneous), checked_chains(self.chains)
+        if (detector := self.drift_detector) is not None and not hasattr(
+            detector, "drift_detected"
+        ):
+            raise InputError(f"drift_detector must be a river detector, not {detector!r}")
+        self.rules = Rules.chosen(self.warmup, self.interval)
+        self.fixed_cut = self.rules.fixed_cut
+        if self.fixed_cut is not None:
+            self.warmup = self.fixed_cut
+
+    def part(self, names: Sequence[str], **changes: Any) -> "Settings":
+        """For a series with some of the `metrics`. The budget is the whole run's, not its own."""
+        for option in TARGETS:
+            if isinstance(target := getattr(self, option), dict):
+                changes[option] = {name: target[name] for name in names if name in target}
+        if self.simultaneous and self.metrics and len(names) < len(self.metrics):
+            changes["confidence"] = 1 - (1 - self.confidence) * len(names) / len(self.metrics)
+        return replace(self, metrics=names, max_samples=None, **changes)
+
+    def targets(self, names: Sequence[str]) -> Targets:
+        named = np.zeros(len(names), dtype=bool)
+        columns = []
+        for option in TARGETS:
+            target = getattr(self, option)
+            if isinstance(target, dict):
+                if unknown := sorted(target.keys() - set(names)):
+                    raise InputError(
+                        f"{option} names {listing(unknown)}, but the metrics are {listing(names)}"
+                    )
+                column = np.array([target.get(name, math.nan) for name in names])
+                named |= ~np.isnan(column)
+            else:
+                column = np.full(len(names), math.nan if target is None else target)
+            columns.append(column)
+        return Targets(columns[0], columns[1], columns[2], named)
+
+
+def checked_chains(chains: int) -> int:
+    if whole_number("chains", chains, 1) > MAX_CHAINS:
+        raise InputError(f"a monitor takes at most {MAX_CHAINS:,} chains, not {chains:,}")
+    return int(chains)
+
+
+def _target(option: str, target: Target) -> Target:
+    if isinstance(target, Mapping):
+        return {str(name): _positive(f"{option}[{name!r}]", x) for name, x in target.items()}
+    return None if target is None else _positive(option, target)
+
+
+def _positive(option: str, value: float) -> float:
+    if not (is_number(value) and value > 0):
+        raise InputError(f"{option} must be a positive number, not {value!r}")
+    return float(value)

@@ -1,0 +1,81 @@
+"""What the chains say together, and whether they agree."""
+
+import numpy as np
+
+from steadystream._types import Bools, Floats, Ints
+from steadystream.accumulators._cusum import excursion
+from steadystream.accumulators._span import BIN_EDGES, BINS, Span
+from steadystream.engine.estimate._spectrum import flat_band
+
+_FALSE_ALARM = 0.001
+
+
+class Pool:
+    """The kept parts of all chains, laid end to end.
+
+    Chains that agree then look like one long steady run, and the same gates serve for both.
+    Arrays are chains × metrics, or metrics; spreads are in units of `scale`.
+    """
+
+    def __init__(self, spans: list[Span]) -> None:
+        self.spans = spans
+        weights = np.array([span.weight for span in spans])
+        means = np.array([span.mean for span in spans])
+        scales = np.array([span.scale for span in spans])
+        self.weight: Floats = weights.sum(axis=0)
+        self.count: Ints = np.sum([span.count for span in spans], axis=0)
+        self.shares = weights / self.weight
+        self.mean: Floats = means[0] + ((means - means[0]) * self.shares).sum(axis=0)
+        self.scale: Floats = np.maximum(scales, np.abs(means - self.mean)).max(axis=0)
+        self.offsets = (means - self.mean) / self.scale
+        self.units = scales / self.scale
+        spreads = np.array([span.variance for span in spans]) * self.units**2
+        self.variance: Floats = ((spreads + self.offsets**2) * self.shares).sum(axis=0)
+
+    def bins(self) -> Floats:
+        if len(self.spans) == 1:
+            return self.spans[0].bins
+        sums = np.zeros((len(self.mean), BINS + 1))
+        starts = self.shares.cumsum(axis=0) - self.shares
+        for i, span in enumerate(self.spans):
+            share = self.shares[i, :, None]
+            fractions = ((BIN_EDGES - starts[i, :, None]) / share).clip(0.0, 1.0)
+            within = span.sums_at(fractions) * self.units[i, :, None]
+            sums += (within + fractions * self.offsets[i, :, None]) * share
+        return np.diff(sums) * BINS
+
+    def split_rhat(self) -> Floats:
+        """The classic split R-hat, with each half weighted by its length."""
+        first_halves = np.array([span.bins[:, : BINS // 2].mean(axis=1) for span in self.spans])
+        squares = self.offsets**2 + (first_halves * self.units) ** 2
+        between = (squares * self.shares).sum(axis=0)
+        halves = 2 * len(self.spans)
+        within = np.maximum(self.variance - between, 1e-12 * self.variance)
+        kept = np.maximum(1 - halves / self.count, 0.0)
+        rhat: Floats = np.sqrt(kept * (1 + between * halves / (halves - 1) / within))
+        return rhat
+
+    def bridge_pvalue(self, standard_error: Floats) -> Floats:
+        """Schruben's test on the least steady chain, allowing for there being several."""
+        from scipy.special import kolmogorov
+
+        sizes = np.array([excursion(span)[0] for span in self.spans]) * np.sqrt(self.shares)
+        pvalue: Floats = 1 - (1 - kolmogorov(sizes.max(axis=0) / standard_error)) ** len(sizes)
+        return pvalue
+
+    def dissent(self, multiplicity: int) -> tuple[Bools, Ints]:
+        """Whether the chains' means differ beyond their own errors, and the furthest out."""
+        from scipy.special import fdtrc
+
+        chains = len(self.spans)
+        if chains == 1:
+            return np.zeros(len(self.mean), dtype=bool), np.zeros(len(self.mean), dtype=np.int64)
+        own = [flat_band(span.bins, span.count, multiplicity * chains) for span in self.spans]
+        df = np.array([each.df for each in own])
+        noises = np.array([each.variance for each in own]) * self.units**2 * self.shares
+        # Satterthwaite's degrees of freedom for the average of the chains' own estimates.
+        within_df = noises.sum(axis=0) ** 2 / (noises**2 / df).sum(axis=0)
+        squares = self.offsets**2 * self.shares
+        ratio = squares.sum(axis=0) / (chains - 1) / noises.mean(axis=0)
+        differ = fdtrc(chains - 1, within_df, ratio) < _FALSE_ALARM / multiplicity
+        return differ, (squares / (1 - self.shares)).argmax(axis=0)

@@ -1,0 +1,1 @@
+"""Values become checked blocks, with their times, and then cells."""

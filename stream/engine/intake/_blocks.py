@@ -1,0 +1,227 @@
+"""Turns whatever a caller passes into checked float64 arrays, changing nothing else."""
+
+import math
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from steadystream._errors import InputError, InvalidObservation, listing
+from steadystream._types import Bools, Floats
+from steadystream.accumulators._base import LARGEST
+from steadystream.accumulators._moments import LONGEST_LEAF
+
+UNUSABLE = (LookupError, OverflowError, TypeError, ValueError, struct.error)
+_SCALARS = (float, int, np.floating, np.integer, np.bool_)
+
+
+@dataclass(slots=True)
+class Block:
+    names: tuple[str, ...]
+    rows: Floats  # observations × metrics
+    times: Floats | None
+    skipped: int
+
+
+def quick_values(
+    x: Any, names: tuple[str, ...], pick: Callable[[Any], Any], selected: bool
+) -> Sequence[float] | None:
+    """One sound observation in a common form; None leaves it for `read_block` to judge.
+
+    `pick` is `itemgetter(*names)`. The caller must copy the values before it keeps them.
+    """
+    values: Sequence[float]
+    try:
+        if isinstance(x, _SCALARS):
+            values = (float(x),)
+        elif type(x) is dict and (selected or len(x) == len(names)):
+            values = pick(x) if len(names) > 1 else (pick(x),)
+        elif type(x) is np.ndarray and x.ndim == 1 and x.dtype.kind in "biuf":
+            values = x.tolist()
+        elif type(x) in (list, tuple):
+            values = x
+        else:
+            return None
+        return values if len(values) == len(names) and math.hypot(*values) < LARGEST else None
+    except UNUSABLE:
+        return None
+
+
+def as_block(x: Any) -> Any:
+    """One observation, as a block that holds only it."""
+    if _is_named(x):
+        return {name: _one_value(x[name]) for name in list(x.keys())}
+    if isinstance(x, list | tuple):
+        return [x]
+    if np.ndim(x) > 1:
+        raise InputError(
+            f"an observation is a number, a vector or a dict, but this has shape {np.shape(x)}; "
+            "pass a block of observations to update_many, or use chunks=True"
+        )
+    return np.asanyarray(x)[None] if np.ndim(x) else _one_value(x)
+
+
+def read_block(
+    xs: Any,
+    times: Any,
+    *,
+    names: tuple[str, ...] | None,
+    selected: bool,
+    index: int,
+    last_time: float | None,
+    skip: bool,
+    where: str,
+) -> Block | None:
+    """None for an empty block. `index` is that of the first row; `where` names the chain."""
+    if hasattr(xs, "columns") or isinstance(xs, Mapping):
+        names, rows, given = _from_columns(xs, names, selected, index)
+    else:
+        names, rows, given = _from_array(xs, names)
+    if len(rows) == 0:
+        return None
+    clock = None if times is None else _times(times, len(rows), index, last_time)
+    if surely_usable(rows):
+        return Block(names, rows, clock, 0)
+    usable: Bools = np.abs(rows) < LARGEST
+    if not skip and not usable.all():
+        row, column = (int(each) for each in np.argwhere(~usable)[0])
+        value = given[column][row]
+        value = value.item() if isinstance(value, np.generic) else value
+        raise InvalidObservation(
+            f"metric {names[column]!r} is {value!r:.60} at index {index + row}{where}; "
+            f"observations must be finite numbers of size below {LARGEST:g} "
+            "(on_invalid='skip' leaves out those that are not)",
+            names[column],
+            index + row,
+            value,
+        )
+    keep = usable.all(axis=1)
+    return Block(names, rows[keep], None if clock is None else clock[keep], int((~keep).sum()))
+
+
+def _is_named(x: Any) -> bool:
+    if isinstance(x, Mapping):
+        return True
+    # A row of a data frame has names; a plain pandas vector has only positions.
+    return hasattr(x, "keys") and all(isinstance(key, str) for key in list(x.keys()))
+
+
+def _one_value(x: Any) -> np.ndarray:
+    holder = np.empty(1, dtype=object)
+    holder[0] = x
+    return holder
+
+
+def _from_columns(
+    xs: Any, names: tuple[str, ...] | None, selected: bool, index: int
+) -> tuple[tuple[str, ...], Floats, Any]:
+    labels = list(xs.keys() if isinstance(xs, Mapping) else xs.columns)
+    keys = {str(label): label for label in labels}
+    if not keys:
+        return (), np.empty((0, 0)), []
+    if len(keys) < len(labels):
+        raise InputError(f"two metrics have the same name among {listing(labels)}")
+    names = names or tuple(keys)
+    if missing := [name for name in names if name not in keys]:
+        raise InputError(
+            f"{listing(missing)} is missing at index {index}, which has {listing(list(keys))}"
+        )
+    if not selected and len(keys) > len(names):
+        raise InputError(
+            f"{listing([name for name in keys if name not in names])} is new at index {index}; "
+            "metrics cannot be added in mid-run (metrics=[...] watches some and ignores the rest)"
+        )
+    given = [_array(xs[keys[name]]) for name in names]
+    for name, column in zip(names, given, strict=True):
+        if column.ndim != 1 or column.shape != given[0].shape:
+            raise InputError(
+                f"in a block, each metric must be 1-D and as long as the others, but {name!r} "
+                f"has shape {column.shape}"
+            )
+    return names, np.array([_floats(column) for column in given]).T, given
+
+
+def _from_array(xs: Any, names: tuple[str, ...] | None) -> tuple[tuple[str, ...], Floats, Any]:
+    given = _array(xs)
+    if given.ndim not in (1, 2):
+        raise InputError(
+            "a block is 1-D, observations × metrics, or a dict of 1-D arrays, "
+            f"not {type(xs).__name__} of shape {given.shape}"
+        )
+    if given.size == 0:
+        return (), np.empty((0, 0)), []
+    if given.ndim == 1:
+        given = given[:, None]
+    width = given.shape[1]
+    if names is None:
+        names = ("x",) if width == 1 else tuple(f"x{i}" for i in range(width))
+    if width != len(names):
+        raise InputError(
+            f"expected {len(names)} values an observation ({listing(names)}) but got {width}; "
+            "an array given as one observation is a vector of metrics, and blocks of "
+            "observations need update_many or chunks=True"
+        )
+    return names, _floats(given), given.T
+
+
+def _array(xs: Any) -> np.ndarray:
+    if type(xs) is np.ndarray:
+        return xs
+    if isinstance(xs, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(xs), np.nan, xs.data)
+    try:
+        array = np.asarray(xs)
+    except ValueError as error:
+        raise InputError("the observations in this block differ in length") from error
+    # NumPy would turn every number into text to match one stray string.
+    mixed = array.dtype.kind not in "biuf" and isinstance(xs, Sequence)
+    return np.array(xs, dtype=object) if mixed else array
+
+
+def _floats(given: np.ndarray) -> Floats:
+    """With NaN for whatever is not a real number."""
+    if given.dtype.kind in "biuf":
+        return given.astype(np.float64, copy=False)
+    return np.array([_float(value) for value in given.flat]).reshape(given.shape)
+
+
+def _float(value: Any) -> float:
+    is_scalar_array = getattr(value, "shape", None) == () and np.asarray(value).dtype.kind in "biuf"
+    if not (is_scalar_array or isinstance(value, Real | Decimal)) or value is np.ma.masked:
+        return np.nan
+    try:
+        return float(value)
+    except (OverflowError, TypeError, ValueError):
+        return np.nan
+
+
+@np.errstate(all="ignore")
+def surely_usable(rows: Floats) -> bool:
+    """A sum of squares shows any NaN or inf, several times faster than a look at each value."""
+    values = rows.ravel(order="K")
+    if len(values) <= LONGEST_LEAF:
+        return math.isfinite(values.dot(values))
+    whole = len(values) & -LONGEST_LEAF
+    body, tail = values[:whole].reshape(-1, LONGEST_LEAF), values[whole:]
+    return math.isfinite(sum(np.vecdot(body, body).tolist(), tail.dot(tail)))
+
+
+def _times(times: Any, length: int, index: int, last_time: float | None) -> Floats:
+    given = _array(times)
+    if given.shape != (length,):
+        raise InputError(f"{length} observations need {length} times, not shape {given.shape}")
+    clock = _floats(given)
+    if not (usable := np.abs(clock) < LARGEST).all():
+        row = int(usable.argmin())
+        raise InputError(f"the time at index {index + row} is {given[row]!s:.60}, not a number")
+    before = np.concatenate([[clock[0] if last_time is None else last_time], clock[:-1]])
+    if (backwards := clock < before).any():
+        row = int(backwards.argmax())
+        raise InputError(
+            f"time goes backwards at index {index + row}: {clock[row]} comes after {before[row]}"
+        )
+    return clock

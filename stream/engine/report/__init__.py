@@ -1,0 +1,1 @@
+"""Decisions become estimates, reports, events and, last of all, words."""

@@ -1,0 +1,113 @@
+"""One metric's figures, and what it is waiting for."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from steadystream.engine.decide._check import Check
+from steadystream.engine.decide._gates import GATES, Cause
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One metric's steady-state mean. A field is None where there is no answer yet.
+
+    `truncation` is the number of observations cut, or a time for a time-weighted metric. With
+    several chains it is the largest of `truncations`, which has one cut for each.
+
+    `cause` is what the metric is waiting for, and `reason` says so in words. Where they apply,
+    `observed` is the figure that falls short, `required` the one to reach, and `chain` the chain
+    at fault.
+    """
+
+    mean: float | None = None
+    low: float | None = None
+    high: float | None = None
+    half_width: float | None = None
+    truncation: float | None = None
+    ess: float | None = None
+    rhat: float | None = None
+    sd: float | None = None
+    standard_error: float | None = None
+    df: float | None = None  # of the Student t behind the interval
+    bridge_pvalue: float | None = None  # Schruben's test of what is kept
+    truncations: tuple[float | None, ...] = ()
+    target: float | None = None  # the half-width that is asked for
+    trusted: bool = False  # every gate holds, whether or not the targets do
+    ready: bool = False  # this metric does not hold up the stop
+    remaining: int | None = None
+    reason: str = ""
+    cause: Cause | None = None
+    observed: float | None = None
+    required: float | None = None
+    chain: int | None = None
+    time_weighted: bool = False
+
+
+def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Estimate]:
+    """Still without their `reason`."""
+    found, evidence = check.found, check.evidence
+    readings: dict[int, Any] = {}
+    estimates = []
+    for i in metrics:
+        gate = GATES[row := int(check.gate[i])]
+        if row not in readings:
+            readings[row] = np.empty((3, len(found.mean)))
+            for k, read in enumerate((gate.observed, gate.required, gate.chain)):
+                readings[row][k] = read(evidence)
+        observed, required, chain = readings[row][:, i].tolist()
+        mean, width = float(found.mean[i]), float(evidence.half_width[i])
+        cuts = [None if math.isnan(cut) else place(cut, timed) for cut in found.cuts[i].tolist()]
+        estimate = Estimate(
+            mean=mean,
+            low=_known(mean - width),
+            high=_known(mean + width),
+            half_width=_known(width),
+            truncation=max(cut for cut in cuts if cut is not None),
+            ess=_known(found.ess[i]),
+            rhat=_known(found.rhat[i]),
+            sd=_known(found.sd[i]),
+            standard_error=_known(found.standard_error[i]),
+            df=None if math.isnan(width) else float(evidence.t_df[i]),
+            bridge_pvalue=_known(found.bridge_pvalue[i]),
+            truncations=tuple(cuts),
+            target=_known(evidence.target[i]),
+            trusted=bool(check.trusted[i]),
+            ready=bool(check.ready[i]),
+            remaining=check.remaining(i),
+            cause=gate.cause,
+            observed=_known(observed),
+            required=_known(required),
+            chain=int(chain) if chain >= 0 and len(cuts) > 1 else None,
+            time_weighted=timed,
+        )
+        estimates.append(estimate)
+    return estimates
+
+
+def barred(estimate: Estimate, cause: Cause, chain: int | None = None) -> Estimate:
+    """Held up by something that only the caller can see."""
+    unknown: dict[str, Any] = dict.fromkeys(("remaining", "observed", "required"))
+    return replace(estimate, trusted=False, ready=False, cause=cause, chain=chain, **unknown)
+
+
+def place(position: float, timed: bool) -> float:
+    """A time, or a whole number of observations."""
+    return float(position) if timed else round(position)
+
+
+def slowest_first(metrics: Mapping[str, Estimate]) -> list[str]:
+    def wait(name: str) -> float:
+        estimate = metrics[name]
+        if estimate.ready:
+            return -1
+        return math.inf if estimate.remaining is None else estimate.remaining
+
+    return sorted(metrics, key=wait, reverse=True)
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

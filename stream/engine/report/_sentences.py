@@ -1,0 +1,158 @@
+"""Causes put into words. This is the last step: no caller edits a sentence.
+
+A clause has no capital or full stop, so that it can be part of a longer sentence.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from steadystream.engine.decide._gates import Cause
+from steadystream.engine.decide._stopping import Ending
+from steadystream.engine.estimate._cut import FEWEST_FOR_INTERVAL
+from steadystream.engine.report._estimate import Estimate
+from steadystream.engine.report._wording import percent, printable, roughly
+
+
+@dataclass(frozen=True)
+class Nouns:
+    """The caller's words for the parts of a run."""
+
+    observation: str = "observation"
+    chain: str = "chain"
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
+
+
+@dataclass(frozen=True)
+class Narrator:
+    nouns: Nouns
+    confidence: float
+
+    def metric(self, name: str | None, estimate: Estimate) -> str:
+        """The clause about one metric; one without a name is "the output"."""
+        subject = "the output" if name is None else f"'{printable(name)}'"
+        if not (more := estimate.remaining):
+            return self._cause(subject, estimate)
+        forecast = f"it needs about {roughly(more)} more {self.nouns.observation}s"
+        return f"{self._cause(subject, estimate)}; {forecast}"
+
+    def waiting(self, name: str, slowest: Estimate, waiting: int, total: int) -> str:
+        """The clause about a run, in which `waiting` of `total` metrics hold up the stop."""
+        clause = self.metric(None if (name, total) == ("x", 1) else name, slowest)
+        if total == 1 or slowest.cause is Cause.SHORT_CHAIN:
+            return clause
+        return f"waiting for {waiting:,} of {total:,} metrics: {clause}"
+
+    def ready(self, metrics: Mapping[str, Estimate]) -> str:
+        if len(metrics) == 1:
+            return self.waiting(*next(iter(metrics.items())), 0, 1)
+        constant = [name for name, each in metrics.items() if each.cause is Cause.CONSTANT]
+        listed = ", ".join(f"'{printable(name)}'" for name in constant[:5])
+        aside = f" (constant, so not judged: {listed}{', ...' * (len(constant) > 5)})"
+        return "every metric has settled and meets its targets" + aside * bool(listed)
+
+    def nothing(self) -> str:
+        return f"no {self.nouns.observation}s have arrived"
+
+    def pending(self, clause: str) -> str:
+        return f"{clause}, so a stop can follow at the next check"
+
+    def shifted(self, clause: str | None) -> str:
+        return "the level has moved" + (f": {clause}" if clause else "")
+
+    def ending(self, ending: Ending, limit: int) -> str:
+        count = f"{limit:,} {self.nouns.observation}s"
+        if ending is Ending.BUDGET:
+            return f"the budget of {count} is spent"
+        return f"the run was given up at {count}" if ending is Ending.GIVEN_UP else "the data ended"
+
+    def exhausted(self, because: str, clause: str, n: int, metrics: Mapping[str, Estimate]) -> str:
+        if n < FEWEST_FOR_INTERVAL < len(metrics) and "x0" in metrics:
+            clause += " (each row is one observation: see chains= and chunks=True if it is not)"
+        return f"{because}, but {'the run is still ' * clause.startswith('waiting')}{clause}"
+
+    def _cause(self, name: str, estimate: Estimate) -> str:
+        observed, required = estimate.observed or 0.0, estimate.required or 0.0
+        rows, chains = f"{self.nouns.observation}s", f"{self.nouns.chain}s"
+        chain = f"{self.nouns.chain} {estimate.chain}"
+        where = name if estimate.chain is None else f"{chain} of {name}"
+        match estimate.cause:
+            case Cause.NO_DATA if observed:
+                return f"no time has passed, so the {rows} of {name} have no weight"
+            case Cause.NO_DATA:
+                return f"{name} has no values yet"
+            case Cause.FIXED_WARMUP:
+                return f"{name} is in its warm-up, which is fixed at {required:,.12g}"
+            case Cause.SHORT_CHAIN if not observed:
+                return f"{chain} has not reported yet"
+            case Cause.SHORT_CHAIN if observed < required:
+                return f"{chain} has {observed:,.0f} {rows}, and each must have {required:,.0f}"
+            case Cause.SHORT_CHAIN:
+                return f"{chain} has too few {rows} after its warm-up"
+            case Cause.CONSTANT if observed < 2:
+                return f"{name} has too few {rows} for an interval"
+            case Cause.CONSTANT:
+                return (
+                    f"{name} has been constant at {estimate.mean:.6g}, so its error cannot "
+                    "be judged (a rare event may be yet to happen)"
+                )
+            case Cause.STUCK:
+                return f"{where} is stuck at one value, or waiting for a rare event"
+            case Cause.DRIFT:
+                return f"{where} is still drifting, with no end to its warm-up in sight"
+            case Cause.RECENT_WARMUP:
+                return (
+                    f"{where} was drifting or at another level for the first {observed:.0%} of "
+                    "its run, and must hold steady for as long again"
+                )
+            case Cause.DISAGREEMENT:
+                return (
+                    f"the {chains} disagree on {name}: {chain} is furthest from the rest, and may "
+                    "be stuck or in another mode"
+                )
+            case Cause.TOO_SHORT if estimate.half_width is None:
+                return f"{name} has too few varied {rows} for an interval"
+            case Cause.TOO_SHORT:
+                return f"{name} has too few {rows} to tell whether it has settled"
+            case Cause.SLOW_MIXING:
+                return f"{name} is mixing slowly or still drifting, so it needs a longer run"
+            case Cause.NEAR_ZERO:
+                return (
+                    f"the mean of {name} is near zero, where a relative target cannot be met; "
+                    "set abs_precision (--abs) instead"
+                )
+            case Cause.RHAT:
+                return (
+                    f"the {chains} of {name} do not agree closely yet: R-hat is {observed:.3f}, "
+                    f"above {required}, and {chain} is furthest out"
+                )
+            case Cause.FEW_EFFECTIVE:
+                return (
+                    f"{name} has an effective sample size of {int(observed):,}, and a "
+                    f"trusted interval takes {math.ceil(required):,}"
+                )
+            case Cause.SKEWED:
+                return f"the mean of {name} still rests on a few extreme values"
+            case Cause.PRECISION:
+                return (
+                    f"the mean of {name} is known to ±{observed:.3g}, "
+                    f"and the target is ±{required:.3g}"
+                )
+            case Cause.ESS_TARGET:
+                return (
+                    f"{name} has an effective sample size of {int(observed):,}, "
+                    f"and the target is {required:,.0f}"
+                )
+            case Cause.CONFIRMATION:
+                return f"{name} looks settled, and must stay so for a while"
+            case Cause.MIN_SAMPLES:
+                return f"{name} has {observed:,.0f} {rows}, and min_samples is {required:,.0f}"
+            case _:
+                met = f", within the target of ±{estimate.target:.3g}" if estimate.target else ""
+                return (
+                    f"{name} has settled, and its mean is known to ±{estimate.half_width:.3g} at "
+                    f"{percent(self.confidence)} confidence{met}"
+                )

@@ -1,0 +1,1 @@
+"""The published selection procedures, as printed."""

@@ -1,0 +1,1 @@
+"""The default selection of the best: screening, and rounds of work."""
