@@ -15,8 +15,9 @@ from typing import Any, Generic, TypeVar, Unpack, overload
 
 import numpy as np
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError
-from steadystream.engine import Monitor, Options, Report, drain
+from steadystream.engine import Monitor, Options, Report, drain, time_out
 
 Item = TypeVar("Item")
 
@@ -30,6 +31,7 @@ class Watch(Generic[Item]):
         monitor: Monitor,
         chunks: bool,
         progress: bool,
+        max_seconds: float | None = None,
     ) -> None:
         if isinstance(source, str | bytes | Mapping) or not (
             isinstance(source, Iterable | AsyncIterable)
@@ -39,6 +41,7 @@ class Watch(Generic[Item]):
         self.monitor = monitor
         self._source = aiter(source) if isinstance(source, AsyncIterable) else iter(source)
         self._chunks, self._progress = chunks, progress
+        self._deadline = None if max_seconds is None else Deadline(max_seconds)
 
     def report(self) -> Report:
         """The report at the stop; before that, a fresh one."""
@@ -72,7 +75,9 @@ class Watch(Generic[Item]):
                 self.monitor.finish()
 
     def _run(self) -> Report:
-        if isinstance(self._source, Iterator) and not (self._chunks or self._progress):
+        if isinstance(self._source, Iterator) and not (
+            self._chunks or self._progress or self._deadline
+        ):
             with self._feeding():
                 drain(self.monitor, self._source)
                 self.monitor.finish()
@@ -88,7 +93,11 @@ class Watch(Generic[Item]):
 
     @contextmanager
     def _feeding(self) -> Iterator[Callable[[Item], object]]:
-        update = self.monitor.update_many if self._chunks else self.monitor.update
+        update: Callable[[Item], object] = (
+            self.monitor.update_many if self._chunks else self.monitor.update
+        )
+        if self._deadline:
+            update = _until(self._deadline, self.monitor, update)
         try:
             with _progress(self.monitor) if self._progress else nullcontext() as refresh:
                 yield update if refresh is None else lambda item: (update(item), refresh())
@@ -109,6 +118,7 @@ def watch(
     chunks: bool = False,
     progress: bool = False,
     monitor: Monitor | None = None,
+    max_seconds: float | None = None,
     **options: Unpack[Options],
 ) -> Watch[Item]:
     """Pass on each item of `source`, and end at the stop. The arguments are those of `run`."""
@@ -119,7 +129,7 @@ def watch(
             "one source is one chain, so the others would never report; for several, use "
             "Monitor(chains=...).update(x, chain), analyze(chains=[...]) or replicate"
         )
-    return Watch(source, monitor or Monitor(**options), chunks, progress)
+    return Watch(source, monitor or Monitor(**options), chunks, progress, max_seconds)
 
 
 @overload
@@ -129,6 +139,7 @@ def run(
     chunks: bool = False,
     progress: bool = False,
     monitor: Monitor | None = None,
+    max_seconds: float | None = None,
     **options: Unpack[Options],
 ) -> Coroutine[Any, Any, Report]: ...
 
@@ -140,6 +151,7 @@ def run(
     chunks: bool = False,
     progress: bool = False,
     monitor: Monitor | None = None,
+    max_seconds: float | None = None,
     **options: Unpack[Options],
 ) -> Report: ...
 
@@ -150,15 +162,24 @@ def run(
     chunks: bool = False,
     progress: bool = False,
     monitor: Monitor | None = None,
+    max_seconds: float | None = None,
     **options: Unpack[Options],
 ) -> Report | Coroutine[Any, Any, Report]:
     """Draw from `source` until the stop, and no further. Await the result if it is asynchronous.
 
     An item is one observation, or a block of them with `chunks=True`. `progress` shows a live
-    view. Give `Monitor`'s options, or a `monitor` of your own. An exception from the source passes
-    through, with the report so far as its `report` attribute.
+    view. `max_seconds` is a wall-clock budget: the first item to come after it is the last. Give
+    `Monitor`'s options, or a `monitor` of your own. An exception from the source passes through,
+    with the report so far as its `report` attribute.
     """
-    watched = watch(source, chunks=chunks, progress=progress, monitor=monitor, **options)
+    watched = watch(
+        source,
+        chunks=chunks,
+        progress=progress,
+        monitor=monitor,
+        max_seconds=max_seconds,
+        **options,
+    )
     return watched._run_async() if isinstance(source, AsyncIterable) else watched._run()
 
 
@@ -223,6 +244,18 @@ def _feed(
             yield monitor.update_many(
                 block, chain, None if times is None else np.asarray(times)[rows]
             )
+
+
+def _until(
+    deadline: Deadline, monitor: Monitor, update: Callable[[Item], object]
+) -> Callable[[Item], None]:
+    def timed(item: Item) -> None:
+        update(item)
+        if deadline.passed:
+            time_out(monitor, deadline.seconds)
+
+    deadline.restart()
+    return timed
 
 
 def _progress(monitor: Monitor) -> AbstractContextManager[Callable[[], object]]:

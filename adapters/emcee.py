@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError, whole_number
 from steadystream._types import Floats
 from steadystream.adapters._posterior import (
@@ -46,20 +47,21 @@ def run(
     tune: bool = False,
     progress: bool | str = False,
     skip_initial_state_check: bool = False,
+    max_seconds: float | None = None,
     **options: Unpack[Options],
 ) -> Report:
     """Like `sampler.run_mcmc`, but it stops by itself, and the report has the `discard` to use.
 
     Without `initial_state` the stored chain is continued, and its steps count. With one, any
     stored steps are part of `discard`. `iterations` is the most to add; None sets no limit.
-    The next five keywords are emcee's, the rest are `Monitor`'s, and the default target is
-    `min_ess=400`.
+    The next five keywords are emcee's, `max_seconds` is a wall-clock budget, and the rest are
+    `Monitor`'s. The default target is `min_ess=400`.
 
     The ensemble is one chain, with one observation for each stored step. The report's `sd` and
     `ess` are those of the posterior and of all the walkers' draws.
     """
     steps = math.inf if iterations is None else whole_number("iterations", iterations, 0)
-    resuming = initial_state is None
+    resuming, deadline = initial_state is None, Deadline(max_seconds)
     if resuming and not sampler.iteration:
         raise InputError("this sampler has no stored steps to continue, so give an initial_state")
     ensemble = _Ensemble(sampler, 0 if resuming or not store else sampler.iteration, options)
@@ -74,7 +76,8 @@ def run(
     with closing(_sample(sampler, initial_state, steps, how)) as states:
         while not loop.result and (state := next(states, None)) is not None:
             ensemble.update(state.coords)
-            loop.poll()
+            if not loop.poll() and deadline.passed:
+                loop.time_out(deadline.seconds)
     loop.finish("the iterations ran out")
     return loop.report()
 

@@ -2,12 +2,14 @@
 
 import inspect
 import itertools
+import time
 import warnings
 from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError, InvalidObservation
 from steadystream._types import Floats
 from steadystream.adapters._posterior import (
@@ -31,20 +33,23 @@ class Callback:
     targets, a variable's name stands for all its elements. Tuning draws are skipped. The trace
     that `pm.sample` returns has every chain, and exactly the draws that the report judged.
 
+    `max_seconds` is a wall-clock budget, from the first tuning step. Tuning is never cut short.
+
     With `cores=1` the first chain runs until it can be trusted alone and suggests that all chains
     together will meet the targets. The others run as long, and the verdict is on all of them.
     """
 
-    def __init__(self, **options: Unpack[Options]) -> None:
+    def __init__(self, *, max_seconds: float | None = None, **options: Unpack[Options]) -> None:
         if "chains" in options:
             raise InputError("give chains to pm.sample alone; the callback reads it from there")
         Monitor(**options)  # refuses bad options before the model is compiled
         self._options = with_default_target(options)
+        self._deadline = Deadline(max_seconds)
         self._run: _Run | None = None
 
     def __call__(self, trace: Any, draw: Any) -> None:
         if self._run is None:
-            self._run = _Run(trace, self._options)
+            self._run = _Run(trace, self._options, self._deadline)
         if self._run.traces.setdefault(draw.chain, trace) is not trace:
             raise InputError("this Callback has watched a run already; make one for each pm.sample")
         if not draw.tuning and self._run.advance(draw.chain, draw.draw_idx):
@@ -71,7 +76,9 @@ class _Run:
     happen to report cannot change the stop.
     """
 
-    def __init__(self, trace: Any, given: Mapping[str, Any]) -> None:
+    def __init__(self, trace: Any, given: Mapping[str, Any], deadline: Deadline) -> None:
+        self.deadline, self.began = deadline, time.monotonic()
+        deadline.restart()
         self.chains, cores, self.length = _arguments_of_sample()
         self.in_turn = cores == 1 and self.chains > 1
         if 1 < cores < self.chains:
@@ -125,12 +132,17 @@ class _Run:
             if self.pilot.stopped and self.made[0] < self.length:
                 self.length = self.made[0]
                 self.ending = f"each chain has the {self.length:,} draws that the first needed"
+            elif (time.monotonic() - self.began) * self.chains > self.deadline.seconds:
+                self.length = min(self.length, self.made[0])
+                self.ending = f"each chain has had its share of {self.deadline.seconds:,.12g} s"
         while self.judged < min(self.made) and not self.loop.result:
             for each in range(self.chains):
                 self.intake.update(self._row(each, self.tune + self.judged), each)
             self.judged += 1
             if not self.loop.poll() and self.judged == self.length:
                 self.loop.finish(self.ending)
+            elif self.deadline.passed and not self.in_turn:
+                self.loop.time_out(self.deadline.seconds)
 
     def _row(self, chain: int, index: int) -> Floats:
         # The draw itself has only transformed values, and no Deterministics.

@@ -28,7 +28,8 @@ class Observer:
         tallies: names of quantities, such as waits, that the model reports with `tally`.
         levels: {name: function}, for quantities such as a queue's length. The functions are read
             whenever the clock is about to advance, and their values are weighted by time.
-        options: those of `Monitor`. A number for `warmup` is a time on the model's clock.
+        options: those of `Monitor`. `period`, `min_time` and a number for `warmup` are times
+            on the model's clock.
             `min_samples` applies to each metric, and `max_samples` to the tallied values and
             readings of the levels together.
 
@@ -59,6 +60,7 @@ class Observer:
         # Tallies arrive at their own pace, so each is a series; levels share a clock and one.
         self._warmup = -math.inf if settings.fixed_cut is None else settings.fixed_cut
         cut = {} if settings.fixed_cut is None else {"warmup": 0}
+        self._stamped = bool(settings.period or settings.min_time)
         self._tallies = {name: self._series(settings.part([name], **cut)) for name in tallies}
         self._early = dict.fromkeys(tallies, 0)
         self._timed = self._series(settings.part(list(self._levels)), True) if levels else None
@@ -74,7 +76,7 @@ class Observer:
             self._early[name] += 1
         else:
             try:
-                intake.update(value)
+                intake.update(value, time=self._env.now if self._stamped else None)
             except InvalidObservation as error:
                 # SimPy rebuilds a process's exception from its message alone.
                 raise InputError(f"at time {self._env.now:,.6g}, {error}") from error
@@ -89,11 +91,15 @@ class Observer:
         """End a run that something else cut short: it has converged, or it is exhausted."""
         return self._finish(f"the run was ended at time {self._env.now:,.6g}")
 
-    def _series(self, settings: Settings, timed: bool = False) -> Intake[Event]:
+    def _series(self, settings: Settings, levels: bool = False) -> Intake[Event]:
         series = self._loop.add(settings)
-        series.begin(tuple(settings.metrics or ()), timed)
-        if timed:
+        series.begin(tuple(settings.metrics or ()), levels or self._stamped, weighted=levels)
+        if levels:
             series.clock = lambda: self._env.now
+        elif self._stamped:
+            # Cycles and `min_time` run from the start, however late the first value comes.
+            start = float(max(self._env.now, self._warmup))
+            series.chains[0].first_time = series.chains[0].last_time = start
         return Intake(series)
 
     def _step_and_watch(self) -> None:

@@ -12,6 +12,7 @@ if __name__ == "coverage":
 
 import argparse
 import importlib.util
+import itertools
 import os
 import zlib
 from concurrent.futures import ProcessPoolExecutor
@@ -25,12 +26,22 @@ import processes
 from peers import Outcome
 from rich.console import Console
 from rich.progress import track
+from tables import table
 
 import steadystream as ss
 from steadystream.engine import INTERVAL_RULES, WARMUP_RULES
 
 STEADY = [*processes.TEST_BED, *processes.FURTHER, *processes.CHAINS]
-BY_NAME = {each.name: each for each in [*STEADY, *processes.NEVER_STEADY, processes.SHARP_WARMUP]}
+BY_NAME = {
+    each.name: each
+    for each in [
+        *STEADY,
+        *processes.NEVER_STEADY,
+        processes.SHARP_WARMUP,
+        *processes.EXPENSIVE,
+        *itertools.chain(*processes.FAINT.values()),
+    ]
+}
 
 
 @dataclass(frozen=True)
@@ -101,12 +112,6 @@ class Bench:
         return [Row(each, list(job)) for each, job in zip(shown, jobs, strict=True)]
 
 
-def table(header, lines):
-    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for line in lines:
-        print(f"| {' | '.join(line)} |", flush=True)
-
-
 def headline(rows):
     coverages, costs = [row.coverage for row in rows], [row.cost for row in rows]
     figures = np.nanmedian(coverages), np.nanmin(coverages), np.median(costs), max(costs)
@@ -163,9 +168,29 @@ def _side_by_side(bench, settings):
 
 
 def loose(bench):
-    _side_by_side(
-        bench, [Setting("Target × 10", looseness=10), Setting("No target", looseness=None)]
+    _side_by_side(bench, [Setting("No target", looseness=None)])
+
+
+def expensive(bench):
+    """What a low `trust_ess` saves, and what it costs."""
+    settings = [Setting(f"`trust_ess={x}`", None, options={"trust_ess": x}) for x in (40, 200)]
+    columns = [bench.rows(processes.EXPENSIVE, setting) for setting in settings]
+    table(
+        ["Coverage (median stop)", *(setting.label for setting in settings)],
+        (
+            [rows[0].name, *(f"{r.coverage:.3f} ({np.median(r.lengths):,.0f})" for r in rows)]
+            for rows in zip(*columns, strict=True)
+        ),
     )
+
+
+def faint(bench):
+    """Coverage on e + size·exp(−t/τ), with no target."""
+    lines = (
+        [f"{size:g}", *(f"{row.coverage:.2f}" for row in bench.rows(each, Setting("faint", None)))]
+        for size, each in processes.FAINT.items()
+    )
+    table(["Size \\ τ", *(f"{tau:,}" for tau in processes.FAINT_TIME_CONSTANTS)], lines)
 
 
 def levels(bench):
@@ -215,6 +240,8 @@ STUDIES = {
     "main": main_study,
     "false-stops": false_stops,
     "loose": loose,
+    "expensive": expensive,
+    "faint": faint,
     "levels": levels,
     "rules": rules,
     "peers": rivals,
@@ -227,8 +254,8 @@ def main():
     parser.add_argument(
         "studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default, the first two"
     )
-    parser.add_argument("--runs", type=int, default=2000, help="for each row")
-    parser.add_argument("--seed", type=int, default=7041)
+    parser.add_argument("--runs", type=int, default=1000, help="for each row")
+    parser.add_argument("--seed", type=int, default=8209)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - STUDIES.keys():

@@ -66,3 +66,44 @@ def kim(blocks, budget, absolute=None, relative=None, confidence=0.95):
     if not result["converged"]:
         return Outcome(False, stream.n)
     return Outcome(True, stream.n, result["mean"], result["upper_confidence_limit"])
+
+
+class Look(NamedTuple):
+    """One look at a finished series. A peer that gives an interval has vouched for it."""
+
+    grade: str
+    mean: float
+    half_width: float
+
+
+def _after(x, cut, effective):
+    kept = x[int(cut) :]
+    return Look("trusted", kept.mean(), 1.96 * kept.std(ddof=1) / effective**0.5)
+
+
+def red(x):
+    from red import detect_equilibration_window
+
+    cut, _, effective = detect_equilibration_window(x)
+    return _after(x, cut, effective)
+
+
+def pymbar(x):
+    from pymbar.timeseries import detect_equilibration
+
+    cut, _, effective = detect_equilibration(x, nskip=max(1, len(x) // 100))
+    return _after(x, cut, effective)
+
+
+def stacie(x):
+    """STACIE finds no cut, so it gets pymbar's."""
+    from pymbar.timeseries import detect_equilibration
+    from stacie import ExpPolyModel, compute_spectrum, estimate_acint
+
+    kept = x[detect_equilibration(x, nskip=max(1, len(x) // 100))[0] :]
+    try:
+        spectrum = compute_spectrum([kept], prefactors=2 / len(kept), include_zero_freq=False)
+        variance = estimate_acint(spectrum, ExpPolyModel([0, 2])).acint
+    except ValueError:
+        return Look("refused", kept.mean(), np.nan)
+    return Look("trusted", kept.mean(), 1.96 * variance**0.5)

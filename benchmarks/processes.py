@@ -22,6 +22,11 @@ def blocks():
         start += size
 
 
+def first(source, n):
+    """The first n values of a source that has been given its generator."""
+    return next(_in_pieces(source, n))
+
+
 def noise(rng):
     return (rng.standard_normal(len(t)) for t in blocks())
 
@@ -273,3 +278,72 @@ NEVER_STEADY = [
 SHARP_WARMUP = Process(
     "e + 2 for t ≤ 50,000", plus(noise, lambda t: 2.0 * (t <= 50_000)), 0, 1, 3000, 50_000
 )
+
+
+def steady_ar(tau):
+    """A(τ): an AR(1) with φ = exp(−1/τ), started in its steady state."""
+    return lambda rng: ar(math.exp(-1 / tau), rng.standard_normal())(rng)
+
+
+def inefficiency(tau):
+    return 1 / math.tanh(0.5 / tau)
+
+
+def decaying(source, size, tau):
+    return plus(source, lambda t: size * np.exp(-(t - 1) / tau))
+
+
+def _short(tau, size, decay, length):
+    name = f"A({tau:g})" + f" + {size:g}·exp(−t/{decay:g})" * bool(size)
+    return Process(name, decaying(steady_ar(tau), size, decay), 0, inefficiency(tau), length)
+
+
+def _gradient(name, thinning):
+    """Like the gradient of a free energy: much fast noise over a little slow noise."""
+    slow = steady_ar(79 / thinning)
+    mixed = combined(lambda e, x: 1227**0.5 * e + 90**0.5 * x, noise, slow)
+    variance = 1227 + 90 * inefficiency(79 / thinning)
+    return Process(name, decaying(mixed, 42.3, 242.5 / thinning), 0, variance, 2625 // thinning)
+
+
+# These get one look, at `length` values.
+SHORT = [
+    Process("e", noise, 0, 1, 30),
+    _short(10, 0, 1, 400),
+    _short(10, 5, 20, 400),
+    _short(10, 5, 50, 1000),
+    _short(2.5, 3, 50, 1000),
+    _short(10, 3, 200, 2000),
+    _gradient("√1227·e + √90·A(79) + 42.3·exp(−t/242.5)", 1),
+    _gradient("The same, keeping every tenth value", 10),
+    Process(
+        "e + 0.7·A(50)",
+        combined(lambda e, x: e + 0.7 * x, noise, steady_ar(50)),
+        0,
+        1 + 0.49 * inefficiency(50),
+        2000,
+    ),
+    Process("M/M/1, load 0.8", queue(0.8), 4, 1976, 4000),
+]
+
+SHORT_NEVER_STEADY = [
+    Process("A random walk", random_walk, length=1000),
+    Process("AR(0.5) + 3t/n", plus(ar(0.5), lambda t: 3 * t / 500), length=500),
+    Process("M/M/1, load 1.1", queue(1.1), length=2000),
+]
+
+# For a low `trust_ess`: one easy row, then those where a short run is most often misled.
+EXPENSIVE = [
+    Process("AR(0.8)", steady_ar(-1 / math.log(0.8)), 0, 9, 2000),
+    *(TEST_BED[i] for i in (1, 6, 7, 9, 13)),
+    FURTHER[8],
+]
+
+FAINT_TIME_CONSTANTS = 300, 1000, 2000, 3000, 10_000
+FAINT = {
+    size: [
+        Process(f"e + {size:g}·exp(−t/{tau})", decaying(noise, size, tau), 0, 1, 3000, 5 * tau)
+        for tau in FAINT_TIME_CONSTANTS
+    ]
+    for size in (0.05, 0.1, 0.2, 0.3, 1)
+}

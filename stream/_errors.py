@@ -33,3 +33,9 @@ def whole_number(option: str, value: float, least: int) -> int:
 
 def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def positive(option: str, value: float) -> float:
+    if not (is_number(value) and value > 0):
+        raise InputError(f"{option} must be a positive number, not {value!r}")
+    return float(value)

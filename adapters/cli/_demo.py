@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from steadystream._errors import InputError
-from steadystream.adapters.cli._options import monitor_options
+from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
-from steadystream.engine import TARGETS, Monitor, figure, position
+from steadystream.engine import TARGETS, figure, position
 
 _LOAD, _FIRST_WAIT = 0.8, 200.0
 _TRUE_MEAN = _LOAD / (1 - _LOAD)
@@ -21,6 +21,7 @@ _TRUE_MEAN = _LOAD / (1 - _LOAD)
 @click.command("demo")
 @click.option("--seed", type=click.IntRange(min=0), default=1, help="The queue's seed [1].")
 @monitor_options
+@wall_clock_option
 @output_options(live=True)
 def command(seed: int, options: dict[str, Any], output: Output) -> int:
     """Watch a queue that runs in a second process, and stop it."""
@@ -32,8 +33,9 @@ def command(seed: int, options: dict[str, Any], output: Output) -> int:
 
     if not options.keys() & set(TARGETS):
         options["rel_precision"] = 0.05
-    Monitor(metrics=["wait"], **options)  # refuses a target for any other metric
-    service = Service(Runs(options, Limits(), output), save=None, once=True)
+    runs = Runs(options, Limits(), output)
+    runs.monitor({"metrics": ["wait"]})  # refuses a target for any other metric
+    service = Service(runs, save=None, once=True)
     with closing(Sockets(Endpoints({"bind": ("127.0.0.1:*",)}))) as sockets:
         server, [(_, address)] = Server(service, sockets), sockets.opened
         output.note(

@@ -9,7 +9,7 @@ import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli import _reading
-from steadystream.adapters.cli._options import monitor_options
+from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
 from steadystream.adapters.cli._processes import Child, signal_option
 from steadystream.adapters.files._reader import Settings
@@ -32,6 +32,7 @@ from steadystream.adapters.files._reader import Settings
 )
 @_reading.reader_options
 @monitor_options
+@wall_clock_option
 @output_options(live=True)
 def command(
     arguments: tuple[str, ...],

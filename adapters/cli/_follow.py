@@ -11,7 +11,7 @@ import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli import _reading
-from steadystream.adapters.cli._options import monitor_options
+from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
 from steadystream.adapters.cli._processes import is_running, signal_option
 from steadystream.adapters.files._reader import Settings
@@ -48,6 +48,7 @@ from steadystream.adapters.files._sources import Growing, Pipe
 )
 @_reading.reader_options
 @monitor_options
+@wall_clock_option
 @output_options(live=True)
 def command(
     paths: tuple[str, ...],

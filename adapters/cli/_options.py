@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from steadystream._errors import InputError
+from steadystream._errors import InputError, positive
 from steadystream.engine import INTERVAL_RULES, WARMUP_RULES, Monitor
 
 
@@ -43,13 +43,21 @@ def _warmup(ctx: click.Context, param: click.Parameter, text: str | None) -> str
 
 _TARGET: dict[str, Any] = {"multiple": True, "callback": _target, "metavar": "[NAME=]X"}
 _COUNT: dict[str, Any] = {"callback": _scalar, "metavar": "N"}
+_AMOUNT = {**_COUNT, "metavar": "X"}
 _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
     "rel_precision": ("--rel", _TARGET, "Half-width to reach, as a share of the mean: 0.05 or 5%."),
     "abs_precision": ("--abs", _TARGET, "Half-width to reach. With --rel, either will do."),
     "min_ess": ("--ess", _TARGET, "Effective sample size to reach."),
     "confidence": ("--confidence", {**_COUNT, "metavar": "P"}, "Level of the intervals [0.95]."),
-    "min_samples": ("--min-samples", _COUNT, "Never converge on fewer observations [1000]."),
+    "min_samples": ("--min-samples", _COUNT, "Never converge on fewer observations [live: 1000]."),
     "max_samples": ("--max-samples", _COUNT, "Give up after this many observations."),
+    "trust_ess": (
+        "--trust-ess",
+        _COUNT,
+        "Effective sample size at which to trust an interval [200].",
+    ),
+    "period": ("--period", _AMOUNT, "A known cycle, in rows or with --time in time."),
+    "min_time": ("--min-time", _AMOUNT, "Never converge before the times span this much."),
     "warmup": (
         "--warmup",
         {"callback": _warmup, "metavar": "RULE|N"},
@@ -71,6 +79,19 @@ _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
         "Refuse NaN and inf, or skip and count them [raise].",
     ),
 }
+
+
+def wall_clock_option(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --max-seconds, and put it in `options`. It goes beneath `monitor_options`."""
+
+    @functools.wraps(command)
+    def with_budget(max_seconds: float | None, options: dict[str, Any], **arguments: Any) -> Any:
+        if max_seconds is not None:
+            options = {**options, "max_seconds": positive("--max-seconds", max_seconds)}
+        return command(options=options, **arguments)
+
+    text = "Give up after this long on the wall clock."
+    return click.option("--max-seconds", type=float, metavar="S", help=text)(with_budget)
 
 
 def monitor_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -135,7 +135,7 @@ def keep_reading(
 
 def conclude(run: FileRun, output: Output) -> int:
     run.monitor.finish()
-    return output.report(run.monitor.result or run.monitor.report())
+    return output.report(run.report())
 
 
 @contextmanager
@@ -145,5 +145,5 @@ def keeping_progress(run: FileRun, output: Output) -> Iterator[None]:
         yield
     except InputError:
         if run.monitor.n:
-            output.report(run.monitor.result or run.monitor.report())
+            output.report(run.report())
         raise

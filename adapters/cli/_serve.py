@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from steadystream.adapters.cli._options import monitor_options
+from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import NOT_CONVERGED, Output, output_options
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 @click.option("--max-metrics", **_COUNT, help="The most metrics in a run [10000].")
 @click.option("--max-memory", **_COUNT, help="The most MiB for all runs together [4096].")
 @monitor_options
+@wall_clock_option
 @output_options(live=True)
 def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
     """Judge runs whose output arrives over ZeroMQ, and tell them when to stop.

@@ -3,7 +3,15 @@
 from functools import cache
 
 from steadystream.adapters.display._phrases import only_estimate, plural
-from steadystream.engine import Report, percent, position
+from steadystream.engine import (
+    FEWEST_EFFECTIVE,
+    Grade,
+    Report,
+    has_settled,
+    percent,
+    position,
+    tally,
+)
 from steadystream.experiments.published._by_method import PROCEDURES
 from steadystream.experiments.selection._result import Selection
 
@@ -28,12 +36,18 @@ _INTERVALS = {
     "area": "the area estimator of standardized time series",
     "spectral": "a quadratic fit to the log periodogram (Heidelberger and Welch, 1981)",
 }
+_SHORT = (
+    " or, where the run was too short for that, from the lowest 64 ordinates, averaging over "
+    "Lorentzian spectra with a white floor by their likelihood"
+)
 
 
 def describe_method(result: Report | Selection) -> str:
     """How the figures were obtained, and whether they passed the checks."""
     parts = _selection(result) if isinstance(result, Selection) else _run(result)
-    return " ".join([f"The output was analysed with steadystream {_version()}.", *parts])
+    return " ".join(
+        filter(None, [f"The output was analysed with steadystream {_version()}.", *parts])
+    )
 
 
 @cache
@@ -53,7 +67,7 @@ def _run(report: Report) -> list[str]:
             f"{percent(report.confidence)} confidence interval were found by Fishman's "
             f"Procedure M. {report.reason}",
         ]
-    return [_warm_up(report), _interval(report), _outcome(report)]
+    return [_warm_up(report), _interval(report), _outcome(report), _results(report)]
 
 
 def _selection(selection: Selection) -> list[str]:
@@ -91,12 +105,42 @@ def _interval(report: Report) -> str:
     pooled = f", pooled over {report.chains:,} chains," if report.chains > 1 else ""
     rule = _INTERVALS.get(report.interval, f"a custom rule ({report.interval})")
     joint = report.simultaneous and len(report.metrics) > 1
+    short = any(each.grade is Grade.PROVISIONAL for each in report.metrics.values())
     return (
-        f"The variance of the {mean} of the remaining output{pooled} was estimated from {rule}; "
-        f"the {percent(report.confidence)} confidence interval uses Student's t, with degrees of "
-        "freedom reduced to allow for sequential stopping, and is widened for skewness"
+        f"The variance of the {mean} of the remaining output{pooled} was estimated from {rule}"
+        f"{_SHORT * short}; the {percent(report.confidence)} confidence interval uses Student's t, "
+        "with degrees of freedom reduced to allow for the uncertainty of that estimate and for "
+        "sequential stopping, and is widened for skewness"
         f"{' and Bonferroni-adjusted to hold for all metrics at once' * joint}."
+        + (f" Only whole cycles of {position(report.period)} were kept." if report.period else "")
     )
+
+
+def _results(report: Report) -> str:
+    """What was cut, and what the grades mean."""
+    settled = [each for each in report.metrics.values() if has_settled(each)]
+    if not settled:
+        return "No metric had settled, so no interval is vouched for." * bool(report.metrics)
+    cut = f"{'time ' * report.time_weighted}{position(report.discard)}"
+    if report.discard_at is not None:
+        cut += f" ({report.clock} {position(report.discard_at)})"
+    several = len(report.metrics) > 1
+    low, high = (f"{pick(each.ess or 0 for each in settled):,.0f}" for pick in (min, max))
+    parts = [f"The metrics were graded {tally(report.metrics.values())}."] * several
+    parts.append(
+        f"{'For those that settled, the latest' if several else 'The'} cut was at {cut}, and the "
+        f"effective sample size was {low}{f' to {high}' * (low != high)}."
+    )
+    if report.trust_ess != FEWEST_EFFECTIVE:
+        parts.append(
+            f"Intervals were trusted from an effective sample size of {report.trust_ess:g}."
+        )
+    if any(each.grade is Grade.PROVISIONAL for each in settled):
+        parts.append(
+            "A provisional interval shows no drift and allows for the shortness of the run, which "
+            "cannot rule out slower changes."
+        )
+    return " ".join(parts)
 
 
 def _outcome(report: Report) -> str:
@@ -105,9 +149,7 @@ def _outcome(report: Report) -> str:
         length += f" (not counting {report.skipped:,} skipped as invalid)"
     estimates = report.metrics.values()
     if not (report.converged and all(each.trusted or each.sd == 0 for each in estimates)):
-        return (
-            f"After {length} the stopping rule was not satisfied, so the figures are provisional."
-        )
+        return f"After {length} the stopping rule was not satisfied."
     subject = "the output" if len(estimates) == 1 else "every metric"
     subject += " that varied" * any(each.sd == 0 for each in estimates)
     chains = ", agreement between chains (including split R-hat)" * (report.chains > 1)

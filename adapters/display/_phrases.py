@@ -37,8 +37,12 @@ def no_progress(estimate: Estimate) -> str:
     return "constant" if estimate.sd == 0 else "unknown"
 
 
-def is_provisional(estimate: Estimate) -> bool:
+def is_doubtful(estimate: Estimate) -> bool:
     return bool(estimate.half_width) and not (estimate.trusted or estimate.ready)
+
+
+def grade(estimate: Estimate) -> str:
+    return (estimate.grade or "-").replace("_", " ")
 
 
 def duration(seconds: float) -> str:

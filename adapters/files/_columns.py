@@ -24,6 +24,7 @@ class Choice:
     time: int | None
     step: int | None  # the column by which restarts are seen
     rising: list[int]  # left out only because they rose at first
+    counter: int | None  # the column in whose terms the cut is given too
 
 
 def find(wanted: str, names: Sequence[str]) -> list[int]:
@@ -89,6 +90,7 @@ def choose(
 
     steps = [i for i, role in roles.items() if role is Role.STEP]
     step = min(steps, key=lambda i: not is_step(names[i]), default=clock)
+    counter = min(roles, default=None) if step is None else step
     chains = [i for i in numeric if dialect.guess_steps and _CHAIN.fullmatch(names[i])]
     if chains:
         notes.warn(
@@ -96,7 +98,7 @@ def choose(
             "give each chain a file of its own"
         )
     if asked:
-        return Choice(tuple(names[i] for i in asked), np.array(asked), clock, step, [])
+        return Choice(tuple(names[i] for i in asked), np.array(asked), clock, step, [], counter)
     aside = {*roles, *empty, *chains, clock}
     watched = {
         names[i]: i
@@ -108,7 +110,7 @@ def choose(
     if left := [name for i, name in enumerate(names) if name not in watched and i != clock]:
         notes.tell(f"not watching {listing(left, 12)}")
     rising = [i for i, role in roles.items() if role is Role.RISING]
-    return Choice(tuple(watched), np.array(list(watched.values())), clock, step, rising)
+    return Choice(tuple(watched), np.array(list(watched.values())), clock, step, rising, counter)
 
 
 def _numeric(wanted: str, table: Table) -> list[int]:

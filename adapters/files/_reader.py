@@ -56,10 +56,12 @@ class Block:
     times: Floats | None
     lines: Ints
     table: int  # rows of a later table replace those of an earlier one
+    steps: Floats | None = None  # of the column that counts steps or time
 
     def __getitem__(self, rows: slice) -> "Block":
         times = None if self.times is None else self.times[rows]
-        return Block(self.names, self.values[rows], times, self.lines[rows], self.table)
+        steps = None if self.steps is None else self.steps[rows]
+        return Block(self.names, self.values[rows], times, self.lines[rows], self.table, steps)
 
 
 class Parser:
@@ -120,6 +122,7 @@ class Reader:
         self.notes = Notes()
         self.table: Table | None = None
         self.time: str | None = None  # the name of the time column, as the file spells it
+        self.counter: str | None = None  # likewise the column that counts steps or time
         self._settings = settings
         self._latest = latest
         self._parser = Parser(settings, self.notes)
@@ -222,6 +225,7 @@ class Reader:
                 None if choice.time is None else values[:, choice.time],
                 lines,
                 1 if self._settings.table == "all" else rows.table.number,
+                None if choice.counter is None else values[:, choice.counter],
             )
 
     def _choose(self, rows: Rows, final: bool) -> Choice | None:
@@ -242,6 +246,7 @@ class Reader:
             self._choice = choice
             self._rising = dict.fromkeys(choice.rising, -math.inf)
             self.time = None if choice.time is None else names[choice.time]
+            self.counter = None if choice.counter is None else names[choice.counter]
             if choice.step is not None:
                 ties = choice.step == choice.time
                 self._restarts = Restarts(names[choice.step], self.notes, self.unit, ties=ties)

@@ -1,14 +1,17 @@
 """Several sources as the chains of one run: which one is read next, and when to start again."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError, InvalidObservation
 from steadystream.adapters.files._columns import find
+from steadystream.adapters.files._landmarks import Landmarks, in_own_steps
 from steadystream.adapters.files._notes import listing
 from steadystream.adapters.files._reader import Block, Reader, Settings
 from steadystream.adapters.files._sources import Rewritten, Source
-from steadystream.engine import TARGETS, Monitor
+from steadystream.engine import TARGETS, Monitor, Report, time_out
 
 
 class _Chain:
@@ -21,7 +24,7 @@ class _Chain:
         self.reader: Reader | None = None
         self.block: Block | None = None
         self.table: int | None = None
-        self.fed = 0
+        self.fed, self.landmarks = 0, Landmarks()
         self.ended = False
         self._steps = self._read()
 
@@ -66,7 +69,8 @@ class FileRun:
         on_monitor: Callable[[Monitor], None] = lambda monitor: None,
     ) -> None:
         self._chains = [_Chain(source, settings) for source in sources]
-        self._options, self._note, self._on_monitor = options, note, on_monitor
+        self._options, self._note, self._on_monitor = dict(options), note, on_monitor
+        self._deadline = Deadline(self._options.pop("max_seconds", None))
         self._said: set[str] = set()
         self._start(())
 
@@ -79,6 +83,14 @@ class FileRun:
         """The sources that have given no row yet."""
         return [c.source.name for c in self._chains if c.reader and not (c.fed or c.ended)]
 
+    def report(self) -> Report:
+        """At the stop, or else a fresh one; with the cuts in the files' own steps too."""
+        report = self.monitor.result or self.monitor.report()
+        clocks = {chain.reader.counter for chain in self._chains if chain.reader and chain.fed}
+        if len(clocks) != 1 or (clock := clocks.pop()) is None or report.time_weighted:
+            return report
+        return in_own_steps(report, clock, [chain.landmarks for chain in self._chains])
+
     def close(self) -> None:
         """Say that nothing more will be written. What is there already is still read."""
         for chain in self._chains:
@@ -86,6 +98,9 @@ class FileRun:
 
     def step(self) -> bool:
         """Advance the chain that is furthest behind and has something new. False if none has."""
+        if self._deadline.passed:
+            time_out(self.monitor, self._deadline.seconds)
+            return True
         for number, chain in sorted(enumerate(self._chains), key=lambda each: each[1].fed):
             if chain.ended:
                 continue
@@ -131,7 +146,7 @@ class FileRun:
                         "read again; if it has several tables, pick one with --table N"
                     )
                 chain.rewind()
-        cause.fed = 0
+        cause.fed, cause.landmarks = 0, Landmarks()
         self._start(())
 
     def _feed(self, number: int, chain: _Chain, block: Block) -> None:
@@ -143,6 +158,8 @@ class FileRun:
         take = self._turn(chain) if len(self._chains) > 1 else len(block.lines)
         chain.block = block[take:] if take < len(block.lines) else None
         block = self._aligned(block[:take], chain.source.name)
+        if block.steps is not None:
+            chain.landmarks.add(chain.fed, block.steps)
         try:
             self.monitor.update_many(block.values, number, block.times)
         except InvalidObservation as error:
@@ -155,7 +172,7 @@ class FileRun:
                 raise InputError(
                     f"{chain.source.name}: {chain.reader.unit} {block.lines[len(good.lines)]}: "
                     f"{error.metric!r} is not a usable number ({value}); "
-                    "--on-invalid skip leaves out such rows"
+                    "--on-invalid skip leaves out each such value"
                 ) from None
         except InputError as error:
             raise InputError(f"{chain.source.name}: {error}") from None
@@ -178,7 +195,7 @@ class FileRun:
             )
         position = {name: i for i, name in enumerate(block.names)}
         values = block.values[:, [position[name] for name in self._names]]
-        return Block(self._names, values, block.times, block.lines, block.table)
+        return replace(block, names=self._names, values=values)
 
     def _pass_on_notes(self, chain: _Chain) -> None:
         for note in chain.reader.notes.take() if chain.reader else []:

@@ -13,6 +13,10 @@ _CAPACITY = 1536
 SLAB = 64
 
 
+def longest_leaf(metrics: int) -> int:
+    return min(LONGEST_LEAF, max(32, 2**17 >> (metrics - 1).bit_length()))
+
+
 class BatchMeans(Accumulator):
     """The series as 512 to 1,023 equal batches, whose size doubles as it grows.
 
@@ -33,8 +37,7 @@ class BatchMeans(Accumulator):
         self._means = np.empty((metrics, _CAPACITY))
         self._sds = np.empty((metrics, _CAPACITY))
         # Observations wait here until they fill a leaf, the unit in which they are summed.
-        longest = min(LONGEST_LEAF, max(32, 2**17 >> (metrics - 1).bit_length()))
-        self._waiting = np.empty((metrics, longest))
+        self._waiting = np.empty((metrics, longest_leaf(metrics)))
         self._waiting_durations: Floats | None = None
         self._unstored: list[tuple[float, float]] = []  # the latest leaves, from `plain_moments`
 

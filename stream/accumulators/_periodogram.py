@@ -30,11 +30,11 @@ class SequentialPeriodogram(Record):
         if span is None:
             return None
         unit: Floats = span.scale**2 * span.weight
-        return cosine_ordinates(span.bins) * unit[:, None]
+        return cosine_coefficients(span.bins) ** 2 * unit[:, None]
 
 
-def cosine_ordinates(bins: Floats) -> Floats:
-    """Ordinates 1 to 128, scaled so that each estimates the variance of the bins' mean."""
+def cosine_coefficients(bins: Floats) -> Floats:
+    """Terms 1 to 128, scaled so that each one's square estimates the variance of the bins' mean."""
     # Makhoul's cosine transform by one real FFT, whose half spectrum is all that is needed.
-    ordinates: Floats = (np.fft.rfft(bins.take(_FOLDED, axis=1))[:, 1:] * _TWIDDLES).real ** 2
-    return ordinates
+    terms: Floats = (np.fft.rfft(bins.take(_FOLDED, axis=1))[:, 1:] * _TWIDDLES).real
+    return terms

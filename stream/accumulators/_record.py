@@ -4,9 +4,9 @@ import numpy as np
 
 from steadystream._types import Floats
 from steadystream.accumulators._base import Accumulator
-from steadystream.accumulators._batch_means import BatchMeans
+from steadystream.accumulators._batch_means import BatchMeans, longest_leaf
 from steadystream.accumulators._cells import Cells
-from steadystream.accumulators._ring import RingBuffer
+from steadystream.accumulators._ring import RingBuffer, ring_capacity
 
 
 class Record(Accumulator):
@@ -16,6 +16,14 @@ class Record(Accumulator):
         super().__init__(metrics)
         self.batch_means = BatchMeans(metrics)
         self.ring: RingBuffer | None = RingBuffer(metrics)
+
+    @classmethod
+    def _among(cls, metrics: int, total: int) -> "Record":
+        """For some of `total` metrics, in no more memory than their share."""
+        record = cls(metrics)
+        record.batch_means._waiting = np.empty((metrics, longest_leaf(total)))
+        record.ring = RingBuffer(metrics, ring_capacity(total))
+        return record
 
     def _finest(self, metrics: slice = slice(None)) -> Cells:
         if self.ring is None:

@@ -9,6 +9,10 @@ from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._mser import MserCurve
 
 
+def ring_capacity(metrics: int) -> int:
+    return max(64, min(2**16, 2**18 // metrics))
+
+
 class RingBuffer(Accumulator):
     """Holds the latest `capacity` observations: by default 65,536, or fewer for many metrics.
 
@@ -21,7 +25,7 @@ class RingBuffer(Accumulator):
     def __init__(self, metrics: int = 1, capacity: int | None = None) -> None:
         super().__init__(metrics)
         if capacity is None:
-            capacity = max(64, min(2**16, 2**18 // metrics))
+            capacity = ring_capacity(metrics)
         if capacity < 1:
             raise InputError(f"capacity must be at least 1, not {capacity}")
         self.capacity = capacity

@@ -5,10 +5,18 @@ one stream of observations down that path, and the `StopLoop` ends a run of one 
 """
 
 from steadystream.engine._loop import StopLoop
-from steadystream.engine._monitor import Monitor, Options, drain, settings_of, until_next_look
-from steadystream.engine.decide._gates import FEWEST_EFFECTIVE, Cause
+from steadystream.engine._monitor import (
+    Monitor,
+    Options,
+    drain,
+    settings_of,
+    time_out,
+    until_next_look,
+)
+from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._settings import TARGETS, Settings
 from steadystream.engine.decide._stopping import PATIENCE, Ending, Status, Stopping
+from steadystream.engine.estimate._assessment import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._rules import (
     INTERVAL_RULES,
     WARMUP_RULES,
@@ -22,14 +30,14 @@ from steadystream.engine.intake._blocks import (
     read_block,
     surely_usable,
 )
-from steadystream.engine.intake._chain import Chain, Digest
+from steadystream.engine.intake._chain import Chain, Digest, Layout
 from steadystream.engine.intake._intake import Intake
-from steadystream.engine.report._estimate import Estimate, barred, slowest_first
+from steadystream.engine.report._estimate import Estimate, barred, has_settled, slowest_first
 from steadystream.engine.report._events import Continue, Event, Shift, Stop, Truncation
 from steadystream.engine.report._pictures import Picture, Trace
-from steadystream.engine.report._report import Report, has_pictures, picture
+from steadystream.engine.report._report import Report, has_pictures, in_brief, picture
 from steadystream.engine.report._sentences import Nouns, sentence
-from steadystream.engine.report._table import Table
+from steadystream.engine.report._table import Table, tally
 from steadystream.engine.report._wording import figure, percent, position, printable, roughly
 
 __all__ = [
@@ -46,8 +54,10 @@ __all__ = [
     "Ending",
     "Estimate",
     "Event",
+    "Grade",
     "Intake",
     "IntervalRule",
+    "Layout",
     "Monitor",
     "Nouns",
     "Options",
@@ -68,6 +78,8 @@ __all__ = [
     "drain",
     "figure",
     "has_pictures",
+    "has_settled",
+    "in_brief",
     "percent",
     "picture",
     "position",
@@ -79,5 +91,7 @@ __all__ = [
     "settings_of",
     "slowest_first",
     "surely_usable",
+    "tally",
+    "time_out",
     "until_next_look",
 ]

@@ -1,15 +1,17 @@
 """The one stop loop: it decides when a set of series is ready, and reports on them together."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from steadystream._errors import InputError
 from steadystream.engine._series import Series
 from steadystream.engine.decide._check import Check
+from steadystream.engine.decide._gates import Grade
 from steadystream.engine.decide._settings import Settings
 from steadystream.engine.decide._stopping import NEVER, Ending, Status, Stopping
 from steadystream.engine.estimate._rules import rule_name
-from steadystream.engine.report._estimate import Estimate, slowest_first
+from steadystream.engine.report._estimate import Estimate, has_settled, place, slowest_first
 from steadystream.engine.report._events import Event, Stop, Subscriber
 from steadystream.engine.report._pictures import Summary
 from steadystream.engine.report._report import Report
@@ -109,6 +111,10 @@ class StopLoop:
         """No more data will come. Unless stopped already, stop: converged or exhausted."""
         return [] if self.result else self.publish(self._end(because))
 
+    def time_out(self, seconds: float) -> None:
+        """The caller's clock says that a wall-clock budget is spent."""
+        self.finish(self.narrator.timed_out(seconds))
+
     def report(self) -> Report:
         """The report at the stop; before that a fresh one, which is never "converged"."""
         return self.result or self.look()
@@ -134,21 +140,24 @@ class StopLoop:
                 clause = narrator.waiting(name, revised[name], waiting, len(metrics))
             if because:
                 status, clause = Status.EXHAUSTED, narrator.exhausted(because, clause, n, metrics)
-        cuts = (each.truncation or 0 for each in revised.values() if not each.time_weighted)
         return Report(
             status=status,
             reason=sentence(clause),
             n=n,
             metrics=metrics,
-            remaining=_remaining(n, looks),
+            remaining=None if barred else _remaining(n, looks),
             confidence=self.settings.confidence,
             simultaneous=self.settings.simultaneous,
             chains=max(series.chain_count for series in views),
-            time_weighted=all(series.timed for series in views),
+            time_weighted=all(series.weighted for series in views),
             skipped=sum(chain.skipped for series in views for chain in series.chains),
             warmup=rule_name(self.settings.warmup),
             interval=rule_name(self.settings.interval),
-            discard=self._offset + int(max(cuts, default=0)),
+            trust_ess=self.settings.trust_ess,
+            period=self.settings.period,
+            discard=self._offset + _discard(looks, judged, revised),
+            lengths=tuple(self._offset + each.offered for each in views[0].chains)
+            * (len(views) == 1),
             _summaries=tuple(Summary.of(a.names, a.chains, b, a.history) for a, b in looks if b),
         )
 
@@ -165,6 +174,7 @@ class StopLoop:
             worded[name] = replace(
                 own,
                 trusted=own.trusted and estimates[guard].trusted,
+                grade=max(own.grade, estimates[guard].grade, key=_GRAVITY.index),
                 reason=sentence(self.narrator.metric(None if alone else subject, speaker)),
                 **{field: getattr(speaker, field) for field in _WAIT if speaker is not own},
             )
@@ -184,6 +194,7 @@ class StopLoop:
         return [Stop(result.n, result)]
 
 
+_GRAVITY = [None, *Grade]
 _WAIT = ("ready", "remaining", "cause", "observed", "required", "chain")
 
 
@@ -195,3 +206,22 @@ def _remaining(n: int, looks: list[tuple[Series, Check | None]]) -> int | None:
             return None
         most = max(most, -(-n * more // check.n))
     return most
+
+
+def _discard(
+    looks: list[tuple[Series, Check | None]], judged: Estimates, revised: Estimates
+) -> float:
+    """The latest cut of the metrics that settled, or failing those of all.
+
+    Where counts and times are mixed, it is a count.
+    """
+    timed = all(series.weighted for series, _ in looks)
+    cuts = {
+        name: cut + (revised[name].truncation or 0) - (judged[name].truncation or 0)
+        for series, check in looks
+        if check and series.weighted == timed
+        for name, cut in zip(series.names, check.found.discard.tolist(), strict=True)
+        if not math.isnan(cut)
+    }
+    settled = [cut for name, cut in cuts.items() if has_settled(revised[name])]
+    return place(max(settled or cuts.values(), default=0), timed)

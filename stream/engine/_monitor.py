@@ -20,7 +20,7 @@ class Options(TypedDict, total=False):
     abs_precision: Target
     min_ess: Target
     confidence: float
-    min_samples: int
+    min_samples: int | None
     max_samples: int | None
     warmup: str | float | WarmupRule
     interval: str | IntervalRule
@@ -29,6 +29,9 @@ class Options(TypedDict, total=False):
     on_invalid: Literal["raise", "skip"]
     drift_detector: DriftDetector | None
     on_event: Subscriber | None
+    trust_ess: float
+    period: float | None
+    min_time: float | None
 
 
 class Monitor(Intake[Event]):
@@ -43,16 +46,21 @@ class Monitor(Intake[Event]):
         min_ess: the effective sample size to reach.
         confidence: the level of the intervals.
         min_samples: never converge on fewer observations; each chain must supply its share.
+            By default a live run needs 1,000, and a last look only what the gates ask for.
         max_samples: the budget, over all chains. When it is spent the run is "exhausted".
         chains: the number of chains or replications, which are pooled.
         warmup: "auto", a published rule's name, a fixed count (or time), or a `WarmupRule`.
         interval: "auto", a published method's name, or an `IntervalRule`.
         metrics: the names to watch in a dict, ignoring the rest; or names for a vector's entries.
         simultaneous: make all the metrics' intervals hold at once (Bonferroni).
-        on_invalid: "skip" leaves out and counts observations with NaN, inf or text in them.
+        on_invalid: "skip" leaves out and counts each NaN, inf or text, in its own metric alone.
         drift_detector: a river drift detector, as an extra watch for a change of level.
         on_event: a first subscriber.
         auto_stop: if False, nothing is decided until `finish` or the budget.
+        trust_ess: the effective sample size at which an interval is trusted; at least 30. Less
+            than 200 stops an expensive run sooner, at the risk of missing a slow change.
+        period: a known cycle, in observations or in time. Only whole cycles are cut or kept.
+        min_time: never converge before every chain's times span this much.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -69,7 +77,7 @@ class Monitor(Intake[Event]):
         abs_precision: Target = None,
         min_ess: Target = None,
         confidence: float = 0.95,
-        min_samples: int = 1000,
+        min_samples: int | None = None,
         max_samples: int | None = None,
         chains: int = 1,
         warmup: str | float | WarmupRule = "auto",
@@ -81,6 +89,9 @@ class Monitor(Intake[Event]):
         drift_detector: DriftDetector | None = None,
         on_event: Subscriber | None = None,
         auto_stop: bool = True,
+        trust_ess: float = 200,
+        period: float | None = None,
+        min_time: float | None = None,
     ) -> None:
         settings = Settings(
             rel_precision=rel_precision,
@@ -98,6 +109,9 @@ class Monitor(Intake[Event]):
             drift_detector=drift_detector,
             on_event=on_event,
             auto_stop=bool(auto_stop),
+            trust_ess=trust_ess,
+            period=period,
+            min_time=min_time,
         )
         self._loop = StopLoop(settings)
         self._series = self._loop.add(settings)
@@ -182,3 +196,7 @@ def until_next_look(monitor: Monitor) -> int | None:
 def drain(monitor: Monitor, items: Iterable[Any]) -> None:
     """`update` with each item until the stop, as quickly as can be."""
     monitor._drain(items, lambda: monitor.stopped)
+
+
+def time_out(monitor: Monitor, seconds: float) -> None:
+    monitor._loop.time_out(seconds)

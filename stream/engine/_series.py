@@ -9,13 +9,13 @@ import numpy as np
 from steadystream._errors import InputError
 from steadystream._types import Bools, Floats
 from steadystream.engine.decide._check import Check
-from steadystream.engine.decide._evidence import FIRST_CHECK, Evidence
-from steadystream.engine.decide._gates import Cause
-from steadystream.engine.decide._settings import Settings, checked_chains
+from steadystream.engine.decide._evidence import Evidence
+from steadystream.engine.decide._gates import TRUSTED_CYCLES, Cause, Grade
+from steadystream.engine.decide._settings import FIRST_CHECK, Settings, checked_chains
 from steadystream.engine.decide._shift import ShiftWatch
 from steadystream.engine.decide._stopping import NEVER, Status
 from steadystream.engine.estimate._assessment import assess
-from steadystream.engine.intake._chain import Chain
+from steadystream.engine.intake._chain import Chain, Layout
 from steadystream.engine.report._estimate import Estimate, estimates_of, place
 from steadystream.engine.report._events import Continue, Event, Shift, Truncation
 from steadystream.engine.report._sentences import Narrator, sentence
@@ -42,26 +42,35 @@ class Series:
         self.on_close: Callable[[], list[Event]] = list
         self.clock: Callable[[], float] | None = None  # the latest levels have held until then
         self.wanted: Sequence[str] | None = settings.metrics
-        self.skips_invalid = settings.on_invalid == "skip"
+        self.skips_invalid, self.period = settings.on_invalid == "skip", settings.period
         self.names: tuple[str, ...] = ()
         self.chains: list[Chain] = []
-        self.chain_count, self.timed, self.closed = settings.chains, False, False
+        self.chain_count, self.closed = settings.chains, False
+        self.timed = self.weighted = False  # observations have times; and are weighted by them
         self.history: list[tuple[int, Floats, Floats]] = []
         self._closing_check: Check | None = None
-        first = min(max(settings.min_samples, 16), FIRST_CHECK) if settings.auto_stop else NEVER
+        first = min(max(settings.fewest_live, 16), FIRST_CHECK) if settings.auto_stop else NEVER
         self.next_check = self.next_look = min(first, settings.max_samples or NEVER)
 
     @property
     def n(self) -> int:
         return sum(chain.n for chain in self.chains)
 
-    def begin(self, names: tuple[str, ...], timed: bool) -> None:
-        cut = self.settings.fixed_cut
-        if cut is not None and not timed and not cut.is_integer():
+    def begin(self, names: tuple[str, ...], timed: bool, weighted: bool = True) -> None:
+        settings, weighted = self.settings, timed and weighted
+        cut, period = settings.fixed_cut, settings.period
+        if cut is not None and not weighted and not cut.is_integer():
             raise InputError(f"warmup={cut} is not a whole number of observations")
-        self.targets = self.settings.targets(names)
-        self.names, self.timed = names, timed
-        self.chains = [Chain(len(names), cut) for _ in range(self.chain_count)]
+        if settings.min_time and not timed:
+            raise InputError("min_time needs a time with each observation (time=, or --time)")
+        if period and not timed and period < 2:
+            raise InputError(f"period={period:g} counts observations, so it must be at least 2")
+        self.targets = settings.targets(names)
+        self.names, self.timed, self.weighted = names, timed, weighted
+        layout = Layout(len(names), cut, period, timed, weighted)
+        self.chains = [Chain(layout) for _ in range(self.chain_count)]
+        if period and not self.closed:
+            self.next_check = self.next_look = self._on_a_cycle(self.next_check)
         self.watch = ShiftWatch(len(names), self.chain_count, self.settings.drift_detector)
         self.announced = np.full(len(names), np.nan)  # the cut in each metric's last Truncation
         self.calm_since = np.full(len(names), np.inf)
@@ -70,7 +79,7 @@ class Series:
         self.chain_count = checked_chains(self.chain_count + 1)
         self._closing_check = None
         if self.names:
-            self.chains.append(Chain(len(self.names), self.settings.fixed_cut))
+            self.chains.append(Chain(self.chains[0].layout))
             self.watch.add_chain()
 
     def look(self, n: int) -> list[Event]:
@@ -89,7 +98,7 @@ class Series:
         found, self.calm_since = check.found, check.evidence.calm_since
         if events:
             return [*events, self._continue(check, shifted=True)]
-        noise = found.standard_error * np.sqrt(found.weight) * (1 + 2 * found.skew)
+        noise = check.evidence.standard_error * np.sqrt(found.weight) * (1 + 2 * found.skew)
         self.watch.arm(check.steady, noise, found.cuts)
         return [*self._truncations(check, final=False), self._continue(check, shifted=False)]
 
@@ -107,14 +116,11 @@ class Series:
             return self
         now = copy(self)
         now.chains = deepcopy(self.chains)
-        now.chains[0].absorb(held[None, :-1], np.array([self.clock()], dtype=float))
+        now.chains[0].hold_until(self.clock())
         return now
 
     def check(self, last: bool = False) -> Check | None:
-        """None if nothing is kept yet.
-
-        A `last` look is at a length that the rule did not pick, so it needs no confirming.
-        """
+        """None if nothing is kept yet."""
         settings = self.settings
         for chain in self.chains:
             chain.flush()
@@ -123,36 +129,54 @@ class Series:
         if not any(chain.has_weight for chain in self.chains):
             return None
         last |= self.closed or not settings.auto_stop
-        calm_since = np.zeros(len(self.names)) if last else self.calm_since
         with np.errstate(all="ignore"):
             found = assess(self.chains, settings.rules, self.watch.earliest)
-            evidence = Evidence(found, self.chains, settings, self.targets, calm_since)
+            evidence = Evidence(found, self.chains, settings, self.targets, self.calm_since, last)
             return Check(evidence, self.watch.armed)
 
     def estimates(self, check: Check | None) -> dict[str, Estimate]:
         """Still without their `reason`."""
         if check is not None:
-            found = estimates_of(check, range(len(self.names)), self.timed)
+            found = estimates_of(check, range(len(self.names)), self.weighted)
             return dict(zip(self.names, found, strict=True))
-        cut = self.settings.fixed_cut
-        cause = Cause.FIXED_WARMUP if cut else Cause.NO_DATA
-        blank = Estimate(cause=cause, observed=self.n, required=cut, time_weighted=self.timed)
+        cause, observed, required = Cause.NO_DATA, self.n, self.settings.fixed_cut or None
+        if self.period and any(chain.n > chain.early for chain in self.chains):
+            cause, observed, required = Cause.FEW_CYCLES, 0, TRUSTED_CYCLES
+        elif required:
+            cause = Cause.FIXED_WARMUP
+        blank = Estimate(
+            cause=cause,
+            observed=observed,
+            required=required,
+            time_weighted=self.weighted,
+            grade=Grade.TOO_SHORT,
+            skipped=sum(sum(chain.dropped) for chain in self.chains),
+        )
         return dict.fromkeys(self.names, blank)
 
     def _waiting(self, check: Check | None) -> str:
         total = len(self.names)
         if check is None:
             return self.narrator.waiting(*next(iter(self.estimates(None).items())), total, total)
-        (slowest,) = estimates_of(check, [check.slowest], self.timed)
+        (slowest,) = estimates_of(check, [check.slowest], self.weighted)
         waiting = int(np.count_nonzero(~check.ready))
         return self.narrator.waiting(self.names[check.slowest], slowest, waiting, total)
 
     def _schedule(self, n: int, check: float) -> None:
-        floor, budget = self.settings.min_samples, self.settings.max_samples or NEVER
-        self.next_check = min(math.ceil(check), floor if floor > n else NEVER, budget)
+        floor = self.settings.fewest_live
+        self.next_check = self._on_a_cycle(min(math.ceil(check), floor if floor > n else NEVER))
         watch = math.ceil(n * _WATCH_GROWTH)
         worthwhile = self.watch.armed.any() and watch * _LEAST_GROWTH < self.next_check
         self.next_look = watch if worthwhile else self.next_check
+
+    def _on_a_cycle(self, n: int) -> int:
+        """The count from `n` on at which chains that keep in step end a cycle, or the budget."""
+        if self.period and not self.timed and n < NEVER:
+            chains, dropped = len(self.chains), sum(sum(chain.dropped) for chain in self.chains)
+            cut = int(self.settings.fixed_cut or 0)
+            cycles = max(1, math.ceil(((n + dropped) / chains - cut) / self.period))
+            n = max(n, chains * (cut + math.ceil(cycles * self.period - 0.5)) - dropped)
+        return min(n, self.settings.max_samples or NEVER)
 
     def _continue(self, check: Check, shifted: bool) -> Continue:
         n, remaining = check.n, check.remaining(check.slowest)
@@ -173,7 +197,7 @@ class Series:
         events: list[Event] = []
         for metric in np.flatnonzero(shifted.any(axis=1)).tolist():
             chain = int(shifted[metric].argmax())
-            at = place(moved[metric, chain], self.timed)
+            at = place(moved[metric, chain], self.weighted)
             events.append(Shift(check.n, self.names[metric], chain, at))
             self.watch.disarm(metric)
         return events
@@ -186,8 +210,8 @@ class Series:
         events: list[Event] = []
         for metric in np.flatnonzero(news).tolist():
             before = self.announced[metric]
-            previous = None if math.isnan(before) else place(before, self.timed)
-            cut = place(cuts[metric], self.timed)
+            previous = None if math.isnan(before) else place(before, self.weighted)
+            cut = place(cuts[metric], self.weighted)
             events.append(Truncation(check.n, self.names[metric], cut, previous))
         self.announced[news] = cuts[news]
         return events

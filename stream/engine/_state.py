@@ -12,12 +12,12 @@ import numpy as np
 
 from steadystream._errors import InputError
 from steadystream.engine._series import Series
+from steadystream.engine.intake._chain import Chain
 from steadystream.engine.report._report import Report
 
-_KIND, _VERSION = "steadystream monitor", 1
+_KIND, _VERSION = "steadystream monitor", 2
 _OWN_RULE = "own"
 _CODE = ("drift_detector", "on_event")
-_CHAIN_FIELDS = ("absorbed", "skipped", "origin", "last_time")
 _WATCH_FIELDS = ("noise", "cuts", "earliest")
 
 
@@ -51,17 +51,11 @@ def write_state(series: Series, result: Report | None) -> bytes:
             chain.flush()
         header["next"] = [series.next_check, series.next_look]
         header["checks"] = [n for n, _, _ in series.history]
-        header["chains"] = [
-            {name: getattr(chain, name) for name in _CHAIN_FIELDS} for chain in series.chains
-        ]
         arrays = {f"watch.{name}": getattr(series.watch, name) for name in _WATCH_FIELDS}
         arrays["announced"] = series.announced
         arrays["calm_since"] = series.calm_since
         arrays["history"] = np.array([entry[1:] for entry in series.history])
-        for i, chain in enumerate(series.chains):
-            arrays |= {f"{i}.{name}": array for name, array in chain.record._state().items()}
-            if chain.held is not None:
-                arrays[f"{i}.held"] = chain.held
+        header["chains"] = [_stored(each, str(i), arrays) for i, each in enumerate(series.chains)]
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
     stored = io.BytesIO()
     np.savez(stored, **arrays)
@@ -102,10 +96,33 @@ def restore_state(saved: Saved, series: Series) -> None:
         owner, _, name = key.partition(".")
         by_owner.setdefault(owner, {})[name] = array
     for i, (chain, values) in enumerate(zip(series.chains, header["chains"], strict=True)):
-        for name in _CHAIN_FIELDS:
-            setattr(chain, name, values[name])
-        chain.held = by_owner[str(i)].pop("held", None)
-        chain.record._restore(by_owner[str(i)])
+        if header["version"] == 1:
+            values = _upgraded(values, series.settings.fixed_cut, series.timed)
+        chain.restore(values, by_owner[str(i)])
+        for metric, own_values in values["own"].items():
+            chain.own[int(metric)] = own = Chain(chain.layout, metrics=1)
+            own.restore(own_values, by_owner[f"{i}-{metric}"])
+
+
+def _stored(chain: Chain, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    """A chain's entry in the header. Its arrays are added to `arrays`."""
+    values, held = chain.state()
+    arrays |= {f"{prefix}.{name}": array for name, array in held.items()}
+    own = {
+        metric: _stored(each, f"{prefix}-{metric}", arrays) for metric, each in chain.own.items()
+    }
+    return {**values, "own": dict(sorted(own.items()))}
+
+
+def _upgraded(values: dict[str, Any], cut: float | None, timed: bool) -> dict[str, Any]:
+    """A chain of version 1, which skipped whole observations and had no use for the rest."""
+    return {
+        **values,
+        "first_time": None if values["last_time"] is None else values["origin"],
+        "early": 0 if timed else min(values["absorbed"], int(cut or 0)),
+        "dropped": [values["skipped"]],
+        "own": {},
+    }
 
 
 def _parse(data: bytes, objects: dict[str, Any]) -> Saved:

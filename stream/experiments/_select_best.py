@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError, whole_number
 from steadystream.experiments._options import check_options
 from steadystream.experiments._streams import Model, Recipe, Seed, root_seed, seed_number
@@ -14,7 +15,7 @@ from steadystream.experiments.selection._result import Selection, quoted
 from steadystream.experiments.selection._rounds import Rounds
 from steadystream.methods._checks import check_choice
 
-_MONITOR_OPTIONS = ("min_samples", "warmup", "interval", "on_invalid")
+_MONITOR_OPTIONS = ("min_samples", "warmup", "interval", "on_invalid", "trust_ess", "max_seconds")
 
 
 def select_best(
@@ -48,8 +49,9 @@ def select_best(
         max_samples: the budget of each alternative. With none, one that has not settled after
             10,000,000 observations is given up.
         on_round: called with the standing after each round, the last one included.
-        options: `min_samples`, `warmup`, `interval` and `on_invalid` for the monitors; or the
-            settings of a published procedure, such as `first` and `sigma`.
+        options: `min_samples`, `warmup`, `interval`, `on_invalid` and `trust_ess` for the
+            monitors, and `max_seconds`; or the settings
+            of a published procedure, such as `first` and `sigma`.
 
     >>> def model(mean):
     ...     return lambda rng: iter(lambda: rng.normal(mean), None)
@@ -71,8 +73,9 @@ def select_best(
     goal = Goal(len(named), confidence, indifference, bool(minimize), budget)
     root, workers = root_seed(seed), as_executor(executor)
     skip = options.get("on_invalid") == "skip"
+    deadline = Deadline(options.get("max_seconds"))
     recipes = {
-        name: Recipe(model, name, f"alternative {quoted(name)}", root, (i,), skip)
+        name: Recipe(model, name, f"alternative {quoted(name)}", root, (i,), skip, deadline)
         for i, (name, model) in enumerate(named.items())
     }
 
@@ -85,4 +88,5 @@ def select_best(
     if method != "auto":
         return publish(select_by(method, recipes, goal, options, workers))
     check_options(method, options, _MONITOR_OPTIONS)
+    options.pop("max_seconds", None)
     return Rounds(recipes, goal, options, workers).run(publish)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.engine import read_block
@@ -15,6 +16,7 @@ Model = Callable[[np.random.Generator], Iterable[Any]]
 Seed = int | np.random.SeedSequence | None
 _NUMBER = (float, int, np.generic)
 _PIECE = 2**16
+_NO_DEADLINE = Deadline(None)
 
 
 class ModelError(RuntimeError):
@@ -50,6 +52,7 @@ class Recipe:
     root: np.random.SeedSequence
     key: tuple[int, ...]
     skip_invalid: bool = False
+    deadline: Deadline = _NO_DEADLINE
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -84,9 +87,12 @@ class Stream:
 
     def until(self, n: int) -> Iterator[Floats]:
         """Pieces of bounded size, up to a total of `n` or the end. Each is valid until the next."""
-        while self.n < n and not self.ended:
+        deadline = self.recipe.deadline
+        while self.n < n and not (self.ended or deadline.passed):
+            # Under a deadline, a slow model must not go long between looks at the clock.
+            piece = _PIECE if deadline.seconds == np.inf else min(_PIECE, 1 + self.n // 32)
             block = read_block(
-                self._draw(min(n - self.n, _PIECE)),
+                self._draw(min(n - self.n, piece)),
                 None,
                 names=("x",),
                 selected=False,
@@ -96,10 +102,11 @@ class Stream:
                 where=f" of {self.recipe.label}",
             )
             if block is not None:
-                self.n += len(block.rows)
-                self.skipped += block.skipped
-                if len(block.rows):
-                    yield block.rows[:, 0]
+                values = block.rows[~np.isnan(block.rows)] if block.gaps else block.rows[:, 0]
+                self.n += len(values)
+                self.skipped += len(block.rows) - len(values)
+                if len(values):
+                    yield values
 
     def close(self) -> None:
         """Let a generator run its `finally` blocks now."""

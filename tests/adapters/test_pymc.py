@@ -152,3 +152,11 @@ def test_mistakes_are_refused_before_tuning(sample):
         Callback(chains=4)
     with pytest.raises(ss.InputError, match=r"'variance_log__'.*'variance'"):
         sample(Callback(metrics=["variance_log__"]), tune=10**6)
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_wall_clock_budget_keeps_every_chain(sample, cores):
+    stop = Callback(metrics=["mean"], abs_precision=1e-9, max_seconds=0.5)
+    posterior, report = sample(stop, cores=cores), stop.report()
+    assert report.status == "exhausted" and "0.5 s" in report.reason
+    assert (posterior.sizes["chain"], 2 * posterior.sizes["draw"]) == (2, report.n)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from steadystream._errors import InputError, listing
 from steadystream.adapters.display._extra import require
-from steadystream.adapters.display._phrases import plural, plus_minus, status
+from steadystream.adapters.display._phrases import grade, plural, plus_minus, status
 from steadystream.adapters.display.figure._panels import INK, Panel, panels
 from steadystream.engine import Report, has_pictures, percent, printable, slowest_first
 
@@ -38,8 +38,11 @@ def plot(report: Report, metric: str | None = None) -> Figure:
         chains = grid[0, 0].lines[:-1]
         figure.legend(handles=chains, loc="outside lower center", ncols=len(chains), frameon=False)
     estimate = report.metrics[metric]
-    kind = "interval" if estimate.trusted else "interval, provisional"
-    level = f" ({percent(report.confidence)} {kind})" if estimate.half_width else ""
+    level = (
+        f" ({percent(report.confidence)} interval, {grade(estimate)})"
+        if estimate.half_width
+        else ""
+    )
     figure.suptitle(
         f"{printable(metric):.60} = {plus_minus(estimate)}{level}, "
         f"{status(report)} after {plural(report.n, 'observation')}",

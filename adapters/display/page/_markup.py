@@ -12,9 +12,11 @@ from steadystream.engine import (
     Estimate,
     Report,
     figure,
+    in_brief,
     percent,
     position,
     printable,
+    sentence,
     slowest_first,
 )
 from steadystream.experiments.selection._result import Selection
@@ -47,10 +49,12 @@ def overview(runs: Sequence[Shown], selection: Selection | None) -> str:
 
 
 def heading(run: Shown) -> str:
+    brief = in_brief(run.report)
+    brief = brief and f"<strong>{_text(sentence(brief))}</strong><br>"
     return (
         f"<h2>{_text(key(run.name) or 'Run')} {_badge(run.report)}</h2>"
         f'<p class="quiet">{_text(" · ".join(phrases.facts(run)))}</p>'
-        f"<p>{_text(run.report.reason)}</p>"
+        f"<p>{brief}{_text(run.report.reason)}</p>"
     )
 
 
@@ -63,6 +67,7 @@ def metrics(run: Shown, search: str, most: int | None, alternative: bool) -> str
     titles = (
         ("metric", ""),
         (f"{percent(report.confidence)} {'joint ' * report.simultaneous}interval", "number"),
+        ("grade", ""),
         ("target", "number wide"),
         ("cut (time)" if report.time_weighted else "cut", "number"),
         ("ESS", "number wide"),
@@ -80,8 +85,7 @@ def metrics(run: Shown, search: str, most: int | None, alternative: bool) -> str
 
 def caption(report: Report, metric: str) -> str:
     estimate = report.metrics[metric]
-    doubt = ' <span class="badge warming_up">provisional</span>' * phrases.is_provisional(estimate)
-    markup = f"<h3>{_text(metric)} = {phrases.plus_minus(estimate)}{doubt}</h3>"
+    markup = f"<h3>{_text(metric)} = {phrases.plus_minus(estimate)} {_grade(estimate)}</h3>"
     if len(report.metrics) > 1:
         markup += f"<p>{_text(estimate.reason)}</p>"
     if 1 < report.chains <= _MOST_IN_LEGEND:
@@ -113,12 +117,16 @@ def _metric_row(run: Shown, name: str) -> str:
             f"</span>{share:.0%}" + f'<span class="quiet wide"> · {left} left</span>' * bool(left)
         )
     target = "-" if estimate.target is None else f"± {figure(estimate.target, estimate.target)}"
+    cut = position(estimate.truncation)
+    if estimate.truncation_at is not None:
+        at = f"{run.report.clock} {position(estimate.truncation_at)}"
+        cut += f'<span class="quiet wide"> · {_text(at)}</span>'
     return (
         f'<tr data-metric="{_text(name)}" title="{_text(estimate.reason)}">'
         f"<th>{_link(name, run=run.name, metric=name)}</th>"
-        f"{_interval(estimate)}"
+        f"{_interval(estimate)}<td>{_grade(estimate)}</td>"
         f'<td class="number wide">{target}</td>'
-        f'<td class="number">{position(estimate.truncation)}</td>'
+        f'<td class="number">{cut}</td>'
         f'<td class="number wide">{"-" if estimate.ess is None else f"{estimate.ess:,.0f}"}</td>'
         f'<td class="number wide">{"-" if estimate.rhat is None else f"{estimate.rhat:.3f}"}</td>'
         f'<td class="progress">{progress}</td></tr>'
@@ -169,12 +177,16 @@ def _table(titles: Iterable[tuple[str, str]], rows: Iterable[str]) -> str:
 
 
 def _interval(estimate: Estimate) -> str:
-    kind = "number provisional" if phrases.is_provisional(estimate) else "number"
+    kind = "number provisional" if phrases.is_doubtful(estimate) else "number"
     return f'<td class="{kind}">{phrases.plus_minus(estimate).replace("± ", "±&nbsp;")}</td>'
 
 
 def _badge(report: Report) -> str:
     return f'<span class="badge {report.status}">{phrases.status(report)}</span>'
+
+
+def _grade(estimate: Estimate) -> str:
+    return f'<span class="badge {estimate.grade}">{phrases.grade(estimate)}</span>'
 
 
 def _link(label: object, **address: object) -> str:

@@ -10,6 +10,7 @@ from steadystream.adapters.display._board import Board, Shown
 from steadystream.adapters.display._traces import means_between
 from steadystream.engine import (
     Estimate,
+    Grade,
     Report,
     Status,
     has_pictures,
@@ -27,6 +28,12 @@ _STYLES = {
     Status.SAMPLING: "cyan",
     Status.CONVERGED: "green",
     Status.EXHAUSTED: "red",
+}
+_GRADE_STYLES: dict[Grade | None, str] = {
+    Grade.TRUSTED: "green",
+    Grade.PROVISIONAL: "cyan",
+    Grade.DRIFTING: "yellow",
+    Grade.STUCK: "red",
 }
 _MOST_METRICS, _WIDEST = 12, 120
 _LINES_FOR_A_RUN = 6
@@ -126,7 +133,14 @@ def _run(run: Shown, console: Console, width: int, height: int) -> list[Text]:
 def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
     """A header and a row for each metric; on a narrow screen each takes two lines."""
     report = run.report
-    titles = ("metric", f"{percent(report.confidence)} interval", "cut", "progress", "left")
+    titles = (
+        "metric",
+        f"{percent(report.confidence)} interval",
+        "cut",
+        "grade",
+        "progress",
+        "left",
+    )
     rows = [[Text(title, "dim") for title in titles]]
     for name in names:
         estimate = report.metrics[name]
@@ -135,6 +149,7 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
                 _name(name, max(8, width // 5)),
                 _interval(estimate),
                 Text(position(estimate.truncation)),
+                Text(phrases.grade(estimate), _GRADE_STYLES.get(estimate.grade, "dim")),
                 _bar(estimate, report.n, 6 if width < 100 else 14),
                 Text(phrases.time_left(run, estimate.remaining) or "-"),
             ]
@@ -144,13 +159,16 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
     room = width - sum(widths) - len(_GAP) * len(widths)
     narrow = room < 10
     if narrow:
-        room = width - sum(widths[2:]) - len(_GAP) * 4
+        room = width - widths[2] - sum(widths[4:]) - len(_GAP) * 4
     room = min(max(room, 6), 40)
     traces = [Text("trace", "dim"), *(sparkline(report, name, room) for name in names)]
     if narrow:
         return [
-            [_joined(row[:2], widths), _joined([Text(), trace, *row[2:]], [0, room, *widths[2:]])]
-            for row, trace in zip(rows, traces, strict=True)
+            [
+                _joined([name, interval, grade], widths[:2]),
+                _joined([Text(), trace, cut, *rest], [0, room, widths[2], *widths[4:]]),
+            ]
+            for (name, interval, cut, grade, *rest), trace in zip(rows, traces, strict=True)
         ]
     widths = [widths[0], room, widths[2], widths[1], *widths[3:]]
     return [
@@ -160,7 +178,7 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
 
 
 def _interval(estimate: Estimate) -> Text:
-    return Text(phrases.plus_minus(estimate), "dim italic" * phrases.is_provisional(estimate))
+    return Text(phrases.plus_minus(estimate), "dim italic" * phrases.is_doubtful(estimate))
 
 
 def _bar(estimate: Estimate, n: int, width: int) -> Text:

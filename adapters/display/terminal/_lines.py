@@ -64,7 +64,8 @@ class Lines:
         report = run.report
         parts = [phrases.status(report), *phrases.facts(run)[1:]]
         for name in slowest_first(report.metrics)[:1]:
-            parts.insert(1, f"{name} = {phrases.plus_minus(report.metrics[name])}")
+            each = report.metrics[name]
+            parts.insert(1, f"{name} = {phrases.plus_minus(each)} ({phrases.grade(each)})")
         self._say(run.name, report.n, ", ".join(parts))
 
     def _say(self, run: str | None, n: int, text: str) -> None:

@@ -3,7 +3,7 @@
 import uuid
 from typing import Any
 
-from steadystream._errors import InputError, listing, whole_number
+from steadystream._errors import InputError, listing, positive, whole_number
 from steadystream.adapters.zmq.client._rows import Rows
 from steadystream.adapters.zmq.protocol._limits import checked_name
 from steadystream.adapters.zmq.protocol._messages import RUN_OPTIONS
@@ -23,8 +23,11 @@ def prepare_hello(
             f"a Publisher does not take {listing(unknown)}; a run's options are "
             f"{listing([*RUN_OPTIONS, 'metrics'], 20)}"
         )
+    seconds = options.pop("max_seconds", None)
     settings = Settings(**options)
     own = {key: getattr(settings, key) for key in RUN_OPTIONS if options.get(key) is not None}
+    if seconds is not None:
+        own["max_seconds"] = positive("max_seconds", seconds)
     if not all(isinstance(rule, str | float) for rule in (settings.warmup, settings.interval)):
         raise InputError("code cannot be sent to the server: give warmup and interval by name")
     hello = {"run": checked_name("run", run), "chain": chain, "chains": chains, "options": own}

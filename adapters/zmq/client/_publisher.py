@@ -54,7 +54,7 @@ class Publisher:
         key: a client's file from `steadystream keys`.
         buffer: the most bytes of observations to hold while the server is away.
         timeout: how many seconds to wait for it when the buffer is full, or to flush or close.
-        options: the run's own targets, and any other keyword of `Monitor` that is not code.
+        options: the run's own targets, `max_seconds`, and any keyword of `Monitor` but code.
     """
 
     def __init__(

@@ -60,12 +60,7 @@ class Rows:
             self.names, self.timed = block.names, times is not None
             self.width, self._pick = len(self.names) + self.timed, itemgetter(*self.names)
         rows = block.rows if block.times is None else np.column_stack([block.times, block.rows])
-        if block.skipped:
-            # They go first, as NaN, for the server to skip and count.
-            blanks = np.full((block.skipped, self.width), np.nan)
-            if self.timed:
-                blanks[:, 0] = np.asarray(times, dtype=np.float64)[0]
-            rows = np.concatenate([blanks, rows])
+        # Values to be skipped go as NaN, for the server to count.
         if block.times is not None and len(block.times):
             self.last_time = float(block.times[-1])
         return rows

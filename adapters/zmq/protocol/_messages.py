@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from steadystream.adapters.zmq.protocol._limits import Refusal
 
 VERSION = 1
-# The options of a monitor that a publisher may set for its run.
+# The options that a publisher may set for its run.
 RUN_OPTIONS = (
     "rel_precision",
     "abs_precision",
@@ -19,6 +19,10 @@ RUN_OPTIONS = (
     "interval",
     "simultaneous",
     "on_invalid",
+    "trust_ess",
+    "period",
+    "min_time",
+    "max_seconds",
 )
 Header = dict[str, Any]
 _T = TypeVar("_T")

@@ -69,7 +69,12 @@ def _check_agreement(
 ) -> None:
     have, asked = settings_of(run.monitor), settings_of(runs.monitor(options))
     for option in options:
-        if (ours := getattr(have, option)) != getattr(asked, option):
+        if option == "max_seconds":
+            ours, theirs = run.max_seconds, options[option]
+        else:
+            setting = "fewest_live" if option == "min_samples" else option
+            ours, theirs = getattr(have, setting), getattr(asked, setting)
+        if ours != theirs:
             raise Refusal(
                 "conflict", f"run {run.name!r} has {option}={ours!r}, not {options[option]!r}"
             )

@@ -55,8 +55,9 @@ class Checkpoints:
             write_atomically(self._selection_path, _with_entry(b"", "selection", fields))
             self._saved_selection = runs.selection
         fields = {name: getattr(run, name) for name in _RUN_FIELDS}
+        budget = {"max_seconds": run.max_seconds, "seconds": runs.now - run.opened}
         seats = [{name: getattr(s, name) for name in _SEAT_FIELDS} for s in run.seats.values()]
-        data = _with_entry(run.monitor.to_bytes(), "run", {**fields, "seats": seats})
+        data = _with_entry(run.monitor.to_bytes(), "run", {**fields, **budget, "seats": seats})
         write_atomically(self._folder / f"run-{run.serial:06d}.npz", data)
 
     def _claim(self) -> None:
@@ -116,6 +117,7 @@ def _read_run(serial: int, data: bytes, now: float) -> Run:
     fields = {name: saved[name] for name in _RUN_FIELDS}
     fields["names"] = tuple(fields["names"])
     run = Run(serial, monitor=Monitor.from_bytes(data), heard=now, **fields)
+    run.max_seconds, run.opened = saved.get("max_seconds"), now - saved.get("seconds", 0.0)
     run.announced = run.silent = run.closed
     for each in saved["seats"]:
         seat = Seat(run, heard=now, silent=run.closed, **{key: each[key] for key in _SEAT_FIELDS})

@@ -44,6 +44,8 @@ class Run:
     monitor: Monitor
     heard: float
     plain: bool = False
+    max_seconds: float | None = None
+    opened: float = 0.0  # on the server's clock, which stands still while the server is down
     names: tuple[str, ...] = ()
     timed: bool = False
     seats: dict[int, Seat] = field(default_factory=dict)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Any, Protocol
 
+from steadystream._errors import positive
 from steadystream.adapters.zmq.protocol._limits import MIB, Limits, Refusal, checked_name, footprint
 from steadystream.adapters.zmq.server._run import Run, Seat, despite_output_errors
-from steadystream.engine import TARGETS, Monitor, Report, settings_of, until_next_look
+from steadystream.engine import TARGETS, Monitor, Report, settings_of, time_out, until_next_look
 from steadystream.experiments.selection._result import Selection
 
 _COMPLAINTS_IN_A_BURST = 10
@@ -49,10 +50,13 @@ class Runs:
     def monitor(self, own: dict[str, Any]) -> Monitor:
         """A run's own targets replace all of the server's, which might otherwise stop it first."""
         dropped = TARGETS if own.keys() & set(TARGETS) else ()
-        return Monitor(**{key: x for key, x in self.defaults.items() if key not in dropped} | own)
+        options = {key: x for key, x in self.defaults.items() if key not in dropped} | own
+        return Monitor(**{key: x for key, x in options.items() if key != "max_seconds"})
 
     def open(self, name: str, own: dict[str, Any], names: tuple[str, ...], chains: int) -> Run:
         run = Run(self.last_serial + 1, checked_name("run", name), self.monitor(own), self.now)
+        if (seconds := own.get("max_seconds", self.defaults.get("max_seconds"))) is not None:
+            run.max_seconds, run.opened = positive("max_seconds", seconds), self.now
         self.shape(run, names, chains)
         self.add(run)
         self.touch(run)
@@ -119,6 +123,16 @@ class Runs:
         with despite_output_errors:
             run.monitor.finish()
         self.touch(run)
+
+    def time_out(self, run: Run, seconds: float) -> None:
+        with despite_output_errors:
+            time_out(run.monitor, seconds)
+        self.touch(run)
+
+    def notice_deadlines(self) -> None:
+        for run in self:
+            if run.max_seconds and not run.result and self.now - run.opened >= run.max_seconds:
+                self.time_out(run, run.max_seconds)
 
     def may_restart(self, run: Run) -> bool:
         return True

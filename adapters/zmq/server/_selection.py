@@ -6,7 +6,7 @@ from steadystream._errors import listing
 from steadystream.adapters.zmq.protocol._limits import Limits, Refusal, checked_name
 from steadystream.adapters.zmq.server._run import Run
 from steadystream.adapters.zmq.server._runs import Audience, Runs
-from steadystream.engine import TARGETS, Continue, Monitor, Truncation
+from steadystream.engine import TARGETS, Continue, Monitor, Truncation, settings_of
 from steadystream.experiments.selection._goal import Goal
 from steadystream.experiments.selection._screening import Entry, Selector
 
@@ -34,7 +34,7 @@ class SelectionRuns(Runs):
         budget, confidence = defaults.pop("max_samples", None), defaults.get("confidence", 0.95)
         super().__init__({**defaults, "auto_stop": False}, limits, audience)
         goal = Goal(alternatives, confidence, indifference, minimize, budget and int(budget))
-        self.resume(Selector(goal, min_samples=defaults.get("min_samples", 1000)))
+        self.resume(Selector(goal, min_samples=settings_of(self.monitor({})).fewest_live))
 
     def resume(self, selector: Selector) -> None:
         self.selector = selector
@@ -57,6 +57,7 @@ class SelectionRuns(Runs):
 
     def add(self, run: Run) -> None:
         super().add(run)
+        settings_of(run.monitor).sequential = True
         entry = self.selector.entries.get(run.name)
         if entry and entry.state != "running" and not run.monitor.stopped:
             run.verdict = self.selector.alternative(run.name).report
@@ -76,6 +77,9 @@ class SelectionRuns(Runs):
 
     def finish(self, run: Run) -> None:
         self._judge(run, ended=True)
+
+    def time_out(self, run: Run, seconds: float) -> None:
+        self.finish(run)
 
     def may_restart(self, run: Run) -> bool:
         """Not once its figures count: trying until a result pleases would void the guarantee."""

@@ -54,6 +54,7 @@ class Service:
     def sweep(self) -> None:
         """The chores that a few times a second is often enough for."""
         self.runs.notice_silence()
+        self.runs.notice_deadlines()
         self.receiver.forget_the_departed()
         while self._unheeding:
             self._broadcast_stop(self._unheeding.pop())

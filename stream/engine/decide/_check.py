@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from steadystream._types import Bools, Floats, Ints
-from steadystream.engine.decide._evidence import LARGEST_CUT, Evidence
-from steadystream.engine.decide._gates import GATES, Cause, Role
+from steadystream.engine.decide._evidence import Evidence
+from steadystream.engine.decide._gates import GATES, Cause, Grade, Role
 from steadystream.engine.decide._stopping import Status
 
 # How much a run that has not settled grows between checks.
@@ -14,6 +14,7 @@ _UNSETTLED_GROWTH = 7 / 6, 3 / 2
 _ROW = {gate.cause: row for row, gate in enumerate(GATES)}
 _ROWS = {role: np.flatnonzero([gate.role is role for gate in GATES]) for role in Role}
 _FORECAST = int(_ROWS[Role.TRUST][0])  # the gates from here on have one
+_GRADED = np.flatnonzero([gate.grade is not None for gate in GATES])
 
 
 class Check:
@@ -32,20 +33,24 @@ class Check:
 
         troubled = shut[_ROWS[Role.STEADINESS]].any(axis=0)
         self.supplied = not shut[_ROWS[Role.SUPPLY]].any()
-        self.flat: Bools = np.logical_not(troubled | shut[_ROWS[Role.FLATNESS]].any(axis=0))
-        self.steady: Bools = self.flat & (tests[_ROWS[Role.TRUST]].max(axis=0) <= 1)
-        self.trusted: Bools = self.steady & (self.supplied and n >= evidence.settings.min_samples)
+        graded = shut[_GRADED]
+        self._graded_by = np.where(graded.any(axis=0), _GRADED[graded.argmax(axis=0)], -1)
+        self.flat: Bools = (self._graded_by < 0) & evidence.flat_band
+        trust, floor = (tests[_ROWS[role]].max(axis=0) for role in (Role.TRUST, Role.FLOOR))
+        self.steady: Bools = self.flat & (trust <= 1)
+        self.trusted: Bools = self.steady & (floor <= 1) & self.supplied
         # A test that fails by chance does not unsettle a metric; trouble or a shift does.
         self.settled: Bools = self.flat | (was_steady & ~troubled)
-        idle = found.constant & ~evidence.targets.named
-        passed = (~shut[1:].any(axis=0) & (longest < 0)) | (idle & ~idle.all())
+        idle = (self._graded_by == _ROW[Cause.CONSTANT]) & ~evidence.targets.named
+        barred = (self._graded_by >= 0) | shut[_ROW[Cause.NEAR_ZERO]]
+        passed = (~barred & (longest < 0)) | (idle & ~idle.all())
         self.ready: Bools = passed & self.supplied
 
-        lengths = n + found.kept * (tests.clip(1.0, 1e30) - 1)
+        lengths = n + found.kept * (tests.clip(1.0, 1e12) - 1)
         # The run length forecast; NaN where none can be given.
         self.needed: Floats = np.where(shut.any(axis=0), np.nan, lengths.max(axis=0))
         recent = self.gate == _ROW[Cause.RECENT_WARMUP]
-        self.needed[recent] = n * found.cut_shares[recent].max(axis=1) / LARGEST_CUT
+        self.needed[recent] = n * found.cut_shares[recent].max(axis=1) / evidence.largest_cut
         self.needed[self.ready] = n
         self.slowest = int(np.where(np.isnan(self.needed), np.inf, self.needed).argmax())
         sound = ~troubled & np.isfinite(evidence.half_width)
@@ -56,6 +61,10 @@ class Check:
         sampling = self.supplied and (self.settled | self.ready).all()
         return Status.SAMPLING if sampling else Status.WARMING_UP
 
+    def grade(self, metric: int) -> Grade:
+        passing = Grade.TRUSTED if self.trusted[metric] else Grade.PROVISIONAL
+        return GATES[self._graded_by[metric]].grade or passing
+
     def remaining(self, metric: int) -> int | None:
         needed = float(self.needed[metric])
         return None if math.isnan(needed) else math.ceil(needed - self.n - 1e-6)
@@ -64,7 +73,9 @@ class Check:
         """Go halfway, on a log scale, to a forecast length, and straight to a known one."""
         n, confirmed = self.n, lengths[_ROW[Cause.CONFIRMATION]]
         check = np.maximum(np.sqrt(n * lengths.max(axis=0)), lengths[_ROW[Cause.MIN_SAMPLES]])
-        check = np.where(confirmed > n, confirmed, check)
+        # What a suspicious trend adds is no known length, since the suspicion may pass.
+        calm = n + self.found.kept * (self.evidence.calm_growth - 1)
+        check = np.where(confirmed > n, np.where(calm > n, calm, np.sqrt(n * confirmed)), check)
         least, most = _UNSETTLED_GROWTH
         rough = np.where(sound, (check / 2).clip(least * n, most * n), least * n)
         return np.where(self.flat, check, rough)

@@ -1,20 +1,28 @@
 """What the gates read: one look's numbers, set beside the run's targets and its past."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from steadystream._types import Bools, Floats
-from steadystream.engine.decide._settings import Settings, Targets
-from steadystream.engine.estimate._assessment import Assessment
+from steadystream.engine.decide._settings import FIRST_CHECK, Settings, Targets
+from steadystream.engine.estimate._assessment import FEWEST_EFFECTIVE, Assessment
+from steadystream.engine.estimate._spectrum import FLAT_BAND
 from steadystream.engine.intake._chain import Chain
 
-FIRST_CHECK = 1000
-# A periodogram that is flat this far looks settled; it takes twice as far to be trusted.
-CALM_BAND = 32
 # Whatever follows a warm-up must last at least as long before it counts as the steady state.
-LARGEST_CUT = 0.5
-# A slow swing is bound to pass some check by luck, so calm must last while the data grows by this.
-CONFIRMATION = 2.5
-_DENT = 4 / 3
+# Several chains show a drift sooner, and may each cut somewhat more.
+_LARGEST_CUT = 0.5
+# A slow swing is bound to pass some check by luck, so calm must last while the data grows by this;
+# and twice as long if it shows a trend that chance gives in one run of `1 / _SUSPICIOUS`.
+CONFIRMATION, _SUSPICIOUS = 2.5, 0.2
+_DENT, _LOOSE = 4 / 3, 0.75
+# One look has no calm spell behind it, and asks for this much more effective data instead.
+_ONE_LOOK = 0.3
+# Most runs that only just pass it do so by luck, so their intervals are this much wider.
+_LUCK = 0.2
+# The weight of the spectra that level off: enough for an interval, and too little for a steady run.
+LEVEL, WANDERING = 0.7, 0.1
 # However low `min_samples` is, a chain with fewer observations cannot vouch for the others.
 _FEWEST_PER_CHAIN = 16
 
@@ -22,8 +30,8 @@ _FEWEST_PER_CHAIN = 16
 class Evidence:
     """Arrays have a row for each metric.
 
-    `calm_since` is what was kept when a metric began to look settled: inf if it does not, and
-    zero for a look that needs no confirming.
+    `calm_since` is what was kept when a metric began to look settled, or inf if it does not.
+    A `last` look is at a length that the rule did not pick, so it needs no confirming.
     """
 
     def __init__(
@@ -33,19 +41,59 @@ class Evidence:
         settings: Settings,
         targets: Targets,
         calm_since: Floats,
+        last: bool,
     ) -> None:
-        self.found, self.settings, self.targets = found, settings, targets
+        self.found, self.settings, self.targets, self.last = found, settings, targets, last
         self.lengths = [chain.n for chain in chains]
         self.n = sum(self.lengths)
-        self.chain_share = max(_FEWEST_PER_CHAIN, settings.min_samples // len(chains))
+        self.min_samples = (settings.min_samples or 0) if last else settings.fewest_live
+        self.elapsed = min((each.last_time or 0) - (each.first_time or 0) for each in chains)
+        self.chain_share = max(_FEWEST_PER_CHAIN, self.min_samples // len(chains))
         self.laggard = self._laggard(chains)
-        self.lopsided: Floats = np.minimum(found.bin_skew, 2.0)
-        self.half_width, self.t_df = self._interval()
+
+        # A lower `trust_ess` asks for a narrower band too, if the spectrum is seen to level off.
+        self.band_needed = FLAT_BAND * min(1.0, settings.trust_ess / FEWEST_EFFECTIVE)
+        band = found.shared_band
+        self.level: Bools = (band >= FLAT_BAND) | (found.levels_off > LEVEL)
+        self.flat_band: Bools = self.level & (band >= self.band_needed)
+        self.largest_cut = min(_LARGEST_CUT * len(chains) ** 0.15, 2 / 3)
+        # The cut makes no allowance for many metrics, so some lose much by chance. The stop does.
+        # The power allows for the many shapes that a cut is chosen from.
+        self._fluke: Bools = (found.tentative > 0) & (found.tentative < _z(len(band) ** 1.5))
+        self.late: Bools = found.cut_shares > self.largest_cut
+        calm_band = band >= self.band_needed / 2
+        self.drifting: Bools = (found.endless & ~self._fluke[:, None]) | (
+            self.late & ~calm_band[:, None]
+        )
+        calm = calm_band & ~(found.stuck | self.drifting).any(axis=1)
+        self.calm_growth, self.calm_since = self._calm_spell(calm, calm_since)
+        confirmed = (self.calm_growth <= 1) | settings.sequential
+        self.one_look: Bools = last & ~confirmed
+        strictness = self.band_needed / FLAT_BAND * self.one_look
+        self.fewest_effective: Floats = (
+            settings.trust_ess * (1 + found.lopsided**2) * (1 + _ONE_LOOK * strictness)
+        )
+        self._set_interval(confirmed)
         self.target: Floats = np.fmax(targets.absolute, targets.relative * np.abs(found.mean))
-        self.flat_band: Bools = found.band >= 2 * CALM_BAND
-        self.late: Bools = found.cut_shares > LARGEST_CUT
-        self.drifting: Bools = found.endless | (self.late & (found.band < CALM_BAND)[:, None])
-        self.confirmation, self.calm_since = self._confirmation(calm_since)
+        # A target that has only just been met has itself carried the run on.
+        self.loose: Bools = ~(
+            (self.half_width > _LOOSE * self.target) | (targets.ess > _LOOSE**2 * self.ess)
+        )
+
+    @property
+    def confirmation(self) -> Floats:
+        """The growth that a calm spell still needs."""
+        critical = _z(len(self.found.mean)) * 12**0.5 * self.standard_error
+        growth: Floats = self.calm_growth * (
+            1 + (self.loose & (np.abs(self.found.trend) > critical))
+        )
+        return np.zeros(len(growth)) if self.last else growth
+
+    @property
+    def unsure_of_cut(self) -> Bools:
+        """What was cut as a decay may have been a slow swing, and nothing else prolongs the run."""
+        early = self.one_look if self.last else self.loose
+        return early & (self.found.tentative > 0) & ~self._fluke
 
     def _laggard(self, chains: list[Chain]) -> int:
         """The first chain that has not given its share; -1 if all have."""
@@ -54,31 +102,48 @@ class Evidence:
         if 0 in self.lengths:
             return self.lengths.index(0)
         for i, chain in enumerate(chains):
-            kept = chain.record.n * chain.has_weight
+            kept = (chain.n - chain.early) * chain.has_weight
             if chain.n < self.chain_share or kept < _FEWEST_PER_CHAIN:
                 return i
         return -1
 
-    def _interval(self) -> tuple[Floats, Floats]:
-        """The half-width, and the degrees of freedom behind it."""
+    def _calm_spell(self, calm: Bools, calm_since: Floats) -> tuple[Floats, Floats]:
+        """The growth that confirms it, and the new `calm_since`."""
+        kept = np.where(self._fluke, self.n, self.found.kept)
+        # A failed check ends a short calm spell, but only dents a long one: some fail by chance.
+        dented = np.where(_DENT * calm_since < kept, _DENT * calm_since, np.inf)
+        # What a deep cut leaves of a young run is too short a yardstick.
+        yardstick = np.maximum(kept, min(self.n, FIRST_CHECK))
+        calm_since = np.where(calm, np.minimum(calm_since, yardstick), dented)
+        return CONFIRMATION * np.minimum(calm_since, yardstick) / kept, calm_since
+
+    def _set_interval(self, confirmed: Bools) -> None:
         from scipy.special import stdtrit
 
         found, settings = self.found, self.settings
-        alpha = (1 - settings.confidence) / (len(found.mean) if settings.simultaneous else 1)
+        # Among many metrics some always fail a check by chance; those long calm are excused.
+        excused = confirmed & (found.shared_error > 0)
+        self.standard_error: Floats = np.where(excused, found.shared_error, found.standard_error)
+        self.shared_ess: Floats = found.ess * (found.standard_error / found.shared_error) ** 2
+        self.ess: Floats = np.where(excused, self.shared_ess, found.ess)
+        short, df = found.short & ~excused, np.where(excused, FLAT_BAND / 2, found.df)
         # A run tends to stop when its variance estimate is luckily low; fewer df pay for that.
-        df = np.minimum(found.df, np.maximum(4.0, found.df / 3))
+        self.t_df: Floats = np.where(short, df, np.minimum(df, np.maximum(4.0, df / 3)))
+        tail = (1 - settings.confidence) / 2 / (len(df) if settings.simultaneous else 1)
+        width = -stdtrit(self.t_df, tail) * self.standard_error
+        doubt = np.where(confirmed, 0.0, np.where(found.tentative, 1.0, found.doubt))
+        cautious = np.fmax(-stdtrit(found.knee_df, tail) * found.knee_error, width)
         # Skewed output looks tamest when it has missed its large excursions, which is just when
         # the mean is off. So also allow for some skew that falls with the sample size alone.
-        widening = 1 + 4 * found.skew**2 + self.lopsided / np.sqrt(found.ess)
-        return -stdtrit(df, alpha / 2) * found.standard_error * widening, df
+        widening = 1 + 4 * found.skew**2 + found.lopsided / np.sqrt(self.ess)
+        passes = ~confirmed & ~short & (self.ess >= self.fewest_effective)
+        widening += _LUCK * found.doubt * passes * self.band_needed / FLAT_BAND
+        self.half_width: Floats = (width + doubt * (cautious - width)) * widening
 
-    def _confirmation(self, calm_since: Floats) -> tuple[Floats, Floats]:
-        """The growth that a calm spell still needs, and the new `calm_since`."""
-        found = self.found
-        calm = ~(found.stuck | self.drifting).any(axis=1) & (found.band >= CALM_BAND)
-        # A failed check ends a short calm spell, but only dents a long one: some fail by chance.
-        dented = np.where(_DENT * calm_since < found.kept, _DENT * calm_since, np.inf)
-        # What a deep cut leaves of a young run is too short a yardstick.
-        yardstick = np.maximum(found.kept, min(self.n, FIRST_CHECK))
-        calm_since = np.where(calm, np.minimum(calm_since, yardstick), dented)
-        return CONFIRMATION * np.minimum(calm_since, yardstick) / found.kept, calm_since
+
+@lru_cache
+def _z(trials: float) -> float:
+    """The z that counts as suspicious when it is the largest of so many."""
+    from scipy.special import ndtri
+
+    return -float(ndtri(_SUSPICIOUS / 2 / trials))

@@ -7,11 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from steadystream.engine.decide._evidence import LARGEST_CUT, Evidence
+from steadystream.engine.decide._evidence import WANDERING, Evidence
+from steadystream.engine.estimate._cut import FEWEST_FOR_INTERVAL
+from steadystream.engine.intake._cycles import FEWEST_CYCLES
 
-FEWEST_EFFECTIVE = 200
 LARGEST_SKEW = 0.3
+_ONE_OUTLIER = 0.75  # the skewness of a mean that rests on one or two values
 LARGEST_RHAT = 1.05
+TRUSTED_CYCLES = 5
+# Fewer observations cannot show that a slow swing is more than chance.
+_FEWEST_TO_WANDER = 12
 
 
 class Cause(StrEnum):
@@ -24,7 +29,10 @@ class Cause(StrEnum):
     STUCK = auto()
     DRIFT = auto()
     RECENT_WARMUP = auto()
+    COPIES = auto()
     DISAGREEMENT = auto()
+    WANDERING = auto()
+    FEW_CYCLES = auto()
     TOO_SHORT = auto()
     SLOW_MIXING = auto()
     NEAR_ZERO = auto()
@@ -35,7 +43,19 @@ class Cause(StrEnum):
     ESS_TARGET = auto()
     CONFIRMATION = auto()
     MIN_SAMPLES = auto()
+    MIN_TIME = auto()
     READY = auto()
+
+
+class Grade(StrEnum):
+    """What a metric's interval is worth."""
+
+    TRUSTED = auto()  # every gate holds
+    PROVISIONAL = auto()  # no drift shows, but the run is too short to rule out slower changes
+    DRIFTING = auto()
+    STUCK = auto()  # a chain has stopped moving, stays apart, or copies another
+    CONSTANT = auto()
+    TOO_SHORT = auto()
 
 
 class Role(Enum):
@@ -43,9 +63,10 @@ class Role(Enum):
 
     SUPPLY = auto()  # enough from every chain
     STEADINESS = auto()
-    FLATNESS = auto()  # a spectrum from which to read the error
+    LENGTH = auto()  # enough for an interval that keeps its coverage
     AIM = auto()  # a target that can be met
     TRUST = auto()
+    FLOOR = auto()  # the least run that the user allows
     TARGET = auto()
 
 
@@ -54,9 +75,10 @@ Reading = Callable[[Evidence], Any]  # a number, or one for each metric
 
 @dataclass(frozen=True)
 class Gate:
-    """For a TRUST or TARGET gate, `test` gives the factor by which the kept data must grow.
+    """From TRUST on, `test` gives the factor by which the kept data must grow.
 
-    The others have no forecast, and `test` says only whether they are shut.
+    The others have no forecast, and `test` says only whether they are shut. The first of
+    those that is shut and has a `grade` gives the metric its own.
     """
 
     cause: Cause
@@ -65,14 +87,22 @@ class Gate:
     observed: Reading = lambda e: np.nan
     required: Reading = lambda e: np.nan
     chain: Reading = lambda e: -1
+    grade: Grade | None = None
 
 
-def _fewest_effective(e: Evidence) -> Any:
-    return FEWEST_EFFECTIVE * (1 + e.lopsided**2)
+def _shortest_trusted(e: Evidence) -> Any:
+    """A lower bound, for a run too short to forecast from."""
+    by_ess = e.found.kept * e.fewest_effective / e.ess
+    return e.n - e.found.kept + np.fmax(by_ess, np.maximum(e.settings.trust_ess, 2 * e.found.kept))
+
+
+def _first_copy(e: Evidence) -> Any:
+    return (e.found.originals >= 0).argmax(axis=1)
 
 
 # The first shut gate without a forecast is reported; failing that, the longest forecast.
 GATES = (
+    Gate(Cause.NO_DATA, Role.LENGTH, lambda e: e.found.kept == 0, grade=Grade.TOO_SHORT),
     Gate(
         Cause.SHORT_CHAIN,
         Role.SUPPLY,
@@ -81,48 +111,109 @@ GATES = (
         required=lambda e: e.chain_share,
         chain=lambda e: e.laggard,
     ),
-    Gate(Cause.CONSTANT, Role.STEADINESS, lambda e: e.found.constant, lambda e: e.found.kept),
+    Gate(
+        Cause.TOO_SHORT,
+        Role.LENGTH,
+        lambda e: e.found.kept < FEWEST_FOR_INTERVAL,
+        observed=lambda e: e.n,
+        required=_shortest_trusted,
+        grade=Grade.TOO_SHORT,
+    ),
+    Gate(Cause.CONSTANT, Role.STEADINESS, lambda e: e.found.constant, grade=Grade.CONSTANT),
+    Gate(
+        Cause.FEW_CYCLES,
+        Role.LENGTH,
+        lambda e: e.found.cycles < FEWEST_CYCLES,
+        observed=lambda e: e.found.cycles,
+        required=lambda e: TRUSTED_CYCLES,
+        grade=Grade.TOO_SHORT,
+    ),
     Gate(
         Cause.STUCK,
         Role.STEADINESS,
         lambda e: e.found.stuck.any(axis=1),
         chain=lambda e: e.found.stuck.argmax(axis=1),
+        grade=Grade.STUCK,
     ),
     Gate(
         Cause.DRIFT,
         Role.STEADINESS,
         lambda e: e.drifting.any(axis=1),
         chain=lambda e: e.drifting.argmax(axis=1),
+        grade=Grade.DRIFTING,
+    ),
+    Gate(
+        Cause.COPIES,
+        Role.STEADINESS,
+        lambda e: (e.found.originals >= 0).any(axis=1),
+        observed=lambda e: np.count_nonzero(e.found.originals >= 0, axis=1),
+        required=lambda e: np.take_along_axis(e.found.originals, _first_copy(e)[:, None], 1)[:, 0],
+        chain=_first_copy,
+        grade=Grade.STUCK,
     ),
     Gate(
         Cause.RECENT_WARMUP,
         Role.STEADINESS,
         lambda e: e.late.any(axis=1),
         observed=lambda e: e.found.cut_shares.max(axis=1),
-        required=lambda e: LARGEST_CUT,
+        required=lambda e: e.largest_cut,
         chain=lambda e: e.late.argmax(axis=1),
+        grade=Grade.DRIFTING,
     ),
     Gate(
         Cause.DISAGREEMENT,
         Role.STEADINESS,
         lambda e: e.found.chains_differ,
         chain=lambda e: e.found.furthest,
+        grade=Grade.STUCK,
+    ),
+    Gate(
+        Cause.WANDERING,
+        Role.LENGTH,
+        lambda e: ~e.level & (e.found.levels_off < WANDERING) & (e.found.kept >= _FEWEST_TO_WANDER),
+        grade=Grade.DRIFTING,
     ),
     Gate(
         Cause.TOO_SHORT,
-        Role.FLATNESS,
-        lambda e: ~np.isfinite(e.half_width) | (~e.flat_band & (e.found.kept < FEWEST_EFFECTIVE)),
-        observed=lambda e: e.found.kept,
+        Role.LENGTH,
+        lambda e: ~e.level | ~np.isfinite(e.half_width),
+        observed=lambda e: e.n,
+        required=_shortest_trusted,
+        grade=Grade.TOO_SHORT,
     ),
-    Gate(Cause.SLOW_MIXING, Role.FLATNESS, lambda e: ~e.flat_band),
+    Gate(
+        Cause.SKEWED,
+        Role.LENGTH,
+        lambda e: e.found.skew > _ONE_OUTLIER,
+        observed=lambda e: e.found.skew,
+        required=lambda e: LARGEST_SKEW,
+        grade=Grade.TOO_SHORT,
+    ),
     Gate(
         Cause.NEAR_ZERO,
         Role.AIM,
         lambda e: (
-            (np.abs(e.found.mean) < 2 * e.half_width)
+            (np.abs(e.found.mean) <= e.half_width)
             & np.isnan(e.targets.absolute)
             & (e.half_width > e.target)
         ),
+    ),
+    Gate(
+        Cause.SLOW_MIXING,
+        Role.TRUST,
+        lambda e: np.where(e.flat_band, 0, np.fmax(e.band_needed / e.found.knee, 1.5)),
+    ),
+    Gate(
+        Cause.SLOW_MIXING,
+        Role.TRUST,
+        lambda e: 1.5 * e.unsure_of_cut,
+    ),
+    Gate(
+        Cause.FEW_CYCLES,
+        Role.TRUST,
+        lambda e: TRUSTED_CYCLES / e.found.cycles,
+        observed=lambda e: e.found.cycles,
+        required=lambda e: TRUSTED_CYCLES,
     ),
     Gate(
         Cause.RHAT,
@@ -135,9 +226,9 @@ GATES = (
     Gate(
         Cause.FEW_EFFECTIVE,
         Role.TRUST,
-        lambda e: _fewest_effective(e) / e.found.ess,
-        observed=lambda e: e.found.ess,
-        required=_fewest_effective,
+        lambda e: e.fewest_effective / np.fmax(e.ess, e.shared_ess),
+        observed=lambda e: e.ess,
+        required=lambda e: e.fewest_effective,
     ),
     Gate(
         Cause.SKEWED,
@@ -156,17 +247,24 @@ GATES = (
     Gate(
         Cause.ESS_TARGET,
         Role.TARGET,
-        lambda e: e.targets.ess / e.found.ess,
-        observed=lambda e: e.found.ess,
+        lambda e: e.targets.ess / e.ess,
+        observed=lambda e: e.ess,
         required=lambda e: e.targets.ess,
     ),
     Gate(Cause.CONFIRMATION, Role.TRUST, lambda e: e.confirmation),
     Gate(
         Cause.MIN_SAMPLES,
-        Role.TARGET,
-        lambda e: 1 + (e.settings.min_samples - e.n) / e.found.kept,
+        Role.FLOOR,
+        lambda e: 1 + (e.min_samples - e.n) / e.found.kept,
         observed=lambda e: e.n,
-        required=lambda e: e.settings.min_samples,
+        required=lambda e: e.min_samples,
+    ),
+    Gate(
+        Cause.MIN_TIME,
+        Role.FLOOR,
+        lambda e: 1 + (np.divide(e.settings.min_time or 0, e.elapsed) - 1) * e.n / e.found.kept,
+        observed=lambda e: e.elapsed,
+        required=lambda e: e.settings.min_time,
     ),
     Gate(Cause.READY, Role.TARGET, lambda e: 1),
 )

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from steadystream._errors import InputError, is_number, listing, whole_number
+from steadystream._errors import InputError, is_number, listing, positive, whole_number
 from steadystream._types import Bools, Floats
 from steadystream.engine.decide._shift import DriftDetector
+from steadystream.engine.estimate._assessment import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._rules import IntervalRule, Rules, WarmupRule
 
 Target = float | Mapping[str, float] | None
 TARGETS = ("rel_precision", "abs_precision", "min_ess")
 MAX_CHAINS = 10_000
+FIRST_CHECK = 1000
+_LEAST_TRUST = 30
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Settings:
     abs_precision: Target = None
     min_ess: Target = None
     confidence: float = 0.95
-    min_samples: int = 1000
+    min_samples: int | None = None
     max_samples: int | None = None
     chains: int = 1
     warmup: str | float | WarmupRule = "auto"
@@ -46,6 +49,9 @@ class Settings:
     drift_detector: DriftDetector | None = None
     on_event: Callable[[Any], object] | None = None
     auto_stop: bool = True
+    trust_ess: float = FEWEST_EFFECTIVE
+    period: float | None = None
+    min_time: float | None = None
 
     def __post_init__(self) -> None:
         for option in TARGETS:
@@ -55,7 +61,16 @@ class Settings:
                 f"confidence must lie between 0 and 1, such as 0.95, not {self.confidence!r}"
             )
         self.confidence = float(self.confidence)
-        self.min_samples = whole_number("min_samples", self.min_samples, 0)
+        if not (is_number(self.trust_ess) and self.trust_ess >= _LEAST_TRUST):
+            raise InputError(f"trust_ess must be at least {_LEAST_TRUST}, not {self.trust_ess!r}")
+        self.trust_ess = float(self.trust_ess)
+        for option in "period", "min_time":
+            if (value := getattr(self, option)) is not None:
+                setattr(self, option, positive(option, value))
+        # What a run must reach before the rule may pick its end; a last look needs only its gates.
+        self.fewest_live = round(FIRST_CHECK * min(1.0, self.trust_ess / FEWEST_EFFECTIVE))
+        if self.min_samples is not None:
+            self.min_samples = self.fewest_live = whole_number("min_samples", self.min_samples, 0)
         if self.max_samples is not None:
             self.max_samples = whole_number("max_samples", self.max_samples, 1)
         if self.on_invalid not in ("raise", "skip"):
@@ -70,6 +85,8 @@ class Settings:
             detector, "drift_detected"
         ):
             raise InputError(f"drift_detector must be a river detector, not {detector!r}")
+        # Set by a procedure that looks again and again, and makes its own allowance for that.
+        self.sequential = False
         self.rules = Rules.chosen(self.warmup, self.interval)
         self.fixed_cut = self.rules.fixed_cut
         if self.fixed_cut is not None:
@@ -110,11 +127,5 @@ def checked_chains(chains: int) -> int:
 
 def _target(option: str, target: Target) -> Target:
     if isinstance(target, Mapping):
-        return {str(name): _positive(f"{option}[{name!r}]", x) for name, x in target.items()}
-    return None if target is None else _positive(option, target)
-
-
-def _positive(option: str, value: float) -> float:
-    if not (is_number(value) and value > 0):
-        raise InputError(f"{option} must be a positive number, not {value!r}")
-    return float(value)
+        return {str(name): positive(f"{option}[{name!r}]", x) for name, x in target.items()}
+    return None if target is None else positive(option, target)

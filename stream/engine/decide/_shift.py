@@ -5,11 +5,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from steadystream._types import Bools, Floats
-from steadystream.accumulators._batch_means import SLAB
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._cusum import excursion
 from steadystream.accumulators._span import Span, cell_at
-from steadystream.engine.intake._chain import Chain
+from steadystream.engine.intake._chain import Chain, slabs
 
 # In standard errors. A Brownian bridge passes this with probability 3e-8, which leaves room for
 # an underestimated variance, for many looks and for many metrics.
@@ -58,12 +57,12 @@ class ShiftWatch:
         moved = np.full(self.cuts.shape, np.nan)
         alarms = np.zeros(self.cuts.shape, dtype=bool)
         watched = self.armed[:, None] & ~np.isnan(self.cuts)
-        for i, chain in enumerate(chains):
-            for start in range(0, len(moved), SLAB):
-                slab = slice(start, start + SLAB)
+        for slab in slabs(chains):
+            for i, whole in enumerate(chains):
                 if not watched[slab, i].any():
                     continue
-                cells = chain.record.batch_means._cells(slab)
+                start, (chain, rows) = slab.start, whole.holder(slab)
+                cells, _ = chain.cells(rows)
                 span = self._since_cut(cells, slab, i, chain.origin)
                 size, edge = excursion(span)
                 if self.detector is not None:

@@ -1,6 +1,6 @@
 """Where one chain's warm-up ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,24 @@ from steadystream._errors import InputError
 from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._mser import MserCurve
-from steadystream.accumulators._record import Record
 from steadystream.accumulators._span import BIN_EDGES, BINS, Span, cell_at
-from steadystream.engine.estimate._drift import Drift, find_drift
+from steadystream.engine.estimate._drift import (
+    ALONE,
+    CHEAP,
+    DEEPEST,
+    ONE_OF_SEVERAL,
+    SHARED,
+    Drift,
+    find_drift,
+)
 from steadystream.engine.estimate._rules import WarmupRule
+from steadystream.engine.estimate._spectrum import Spectrum
+from steadystream.engine.intake._chain import Chain
 
-DEEPEST = 0.75
 FEWEST_FOR_INTERVAL = 8
 _MARGIN = 1 + 1 / 16
+# What MSER must gain by a cut that is not cheap, in variances times the statistical inefficiency.
+_CONVINCING, _SETTLED = 4.0, 50
 
 
 @dataclass(frozen=True)
@@ -25,20 +35,36 @@ class Cut:
     # What tapers off may have a longer tail than it shows, so the cut is doubled, as far as this
     # share of the run.
     insurance: Floats | float = 0.0
+    tentative: Floats | float = 0.0
+
+    @property
+    def room(self) -> Floats:
+        """The share of what is kept that a decay may still take."""
+        span = self.kept
+        room: Floats = (DEEPEST * span.edges[-1] - span.start) / span.weight
+        return room
 
     def deepened(self, drift: Drift, movable: Bools) -> "Cut":
         span = self.kept
-        moves = movable & ~self.endless & (drift.fraction > 0)
+        moves = movable & ~self.endless & ((drift.fraction > 0) | drift.endless)
         if not moves.any():
             return self
-        room = (DEEPEST * span.edges[-1] - span.start) / span.weight
-        # A step is cut wherever it falls; a decay that runs on leaves something to estimate from.
-        endless = moves & ~drift.sharp & (drift.fraction > room)
-        fraction = np.where(endless, np.maximum(room, 0.0), drift.fraction)
-        first = np.where(moves, span.cell_after(fraction), span.first)
+        first = np.where(moves, span.cell_after(drift.fraction), span.first)
+        # An estimate never rests on a sliver of the run.
+        sliver = span.edges[first] > (1 - CHEAP) * span.edges[-1]
+        kept = _leaving_enough(span.cells, np.where(sliver, span.first, first))
         # A fitted decay has a margin already, so it gets half the insurance of a visible one.
         insurance = np.where(moves, ~drift.sharp / 16, self.insurance)
-        return Cut(_leaving_enough(span.cells, first), self.endless | endless, insurance)
+        endless = self.endless | (moves & (drift.endless | sliver))
+        return Cut(kept, endless, insurance, np.maximum(self.tentative, moves * drift.tentative))
+
+    def rounded(self, stride: int) -> "Cut":
+        """Up to a multiple of `stride` cells, leaving at least that many."""
+        span = self.kept
+        if stride == 1:
+            return self
+        first = np.minimum(-(-span.first // stride) * stride, len(span.cells) - stride)
+        return replace(self, kept=Span(span.cells, first))
 
     def insured(self) -> "Cut":
         span = self.kept
@@ -46,47 +72,40 @@ class Cut:
         if (start <= span.start).all():
             return self
         first = np.maximum(cell_at(span.edges, start), span.first)
-        return Cut(Span(span.cells, first), self.endless)
+        return replace(self, kept=Span(span.cells, first))
 
 
-def visible_cut(
-    record: Record, metrics: slice, cells: Cells, earliest: Floats, movable: Bools
-) -> Cut:
-    """Cut what stands out from the noise, to the observation if the ring still has them all."""
+def visible_cut(cells: Cells, earliest: Floats, movable: Bools) -> Cut:
+    """Cut what stands out from the noise."""
     end, tapers = _visible_end(cells, movable)
-    if record.ring is not None and (cells.weights[end] * (end > 0)).max() > 1:
-        near = min(len(cells), int(end.max()) + 1)
-        raw = Cells.of(record.ring.values[metrics, : cells.counts[near]])
-        cells = raw.followed_by(cells.between(near, len(cells)))
-        end, tapers = _visible_end(cells, movable)
     edges = cells.edges
     start = np.maximum(np.floor(edges[end] * _MARGIN), earliest)
     first = np.maximum(cell_at(edges, start), end)
     return Cut(_leaving_enough(cells, first), np.zeros(len(first), dtype=bool), tapers / 8)
 
 
-def without_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
+def without_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
     """Cut what is faint but would bias the mean. `movable` is chains × metrics."""
     if len(cuts) > 1:
-        cuts = _without_common_drift(cuts, np.logical_and.reduce(movable), multiplicity)
+        cuts = _without_common_drift(cuts, np.logical_and.reduce(movable))
     return [
-        _without_own_drift(cut, free, multiplicity * len(cuts)).insured()
+        _without_own_drift(cut, free, ONE_OF_SEVERAL if len(cuts) > 1 else ALONE).insured()
         for cut, free in zip(cuts, movable, strict=True)
     ]
 
 
-def _without_own_drift(cut: Cut, movable: Bools, multiplicity: int) -> Cut:
+def _without_own_drift(cut: Cut, movable: Bools, needs: tuple[float, float]) -> Cut:
     # A second round finds a slow decay that a fast one hid.
     for _ in range(2):
         span = cut.kept
-        drift = find_drift(span.bins, span.count, span.variance, multiplicity)
+        drift = find_drift(span.bins, span.count, span.variance, cut.room, needs)
         before, cut = cut, cut.deepened(drift, movable)
         if cut is before:
             break
     return cut
 
 
-def _without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) -> list[Cut]:
+def _without_common_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
     """A bias that the chains share may be too faint in any one, yet survives their averaging."""
     spans = [cut.kept for cut in cuts]
     shortest = np.min([span.weight for span in spans], axis=0)
@@ -105,19 +124,21 @@ def _without_common_drift(cuts: list[Cut], movable: Bools, multiplicity: int) ->
     bins -= bins.mean(axis=1, keepdims=True)
     count = np.min([span.count for span in spans], axis=0)
     variance = sum(span.variance * (span.scale / scale / len(spans)) ** 2 for span in spans)
-    drift = find_drift(bins, count, np.asarray(variance), multiplicity)
+    room = np.min([cut.room * cut.kept.weight for cut in cuts], axis=0) / shortest
+    drift = find_drift(bins, count, np.asarray(variance), room, SHARED)
     return [
         cut.deepened(drift._replace(fraction=drift.fraction * shortest / cut.kept.weight), movable)
         for cut in cuts
     ]
 
 
-def cut_by_rule(rule: WarmupRule, record: Record, metrics: slice, timed: bool) -> Cut:
-    cells = record._finest(metrics)
+def cut_by_rule(rule: WarmupRule, chain: Chain, metrics: slice) -> Cut:
+    record = chain.record
+    cells = chain.cells(metrics)[0] if record.ring is None else record._finest(metrics)
     edges = cells.edges
     if record.ring is not None:
         series, unit = cells.means, 1.0
-    elif timed:
+    elif chain.layout.hold or chain.cycles:
         whole = Span(cells, np.zeros(len(cells.means), dtype=np.int64))
         series, unit = whole.mean[:, None] + whole.bins * whole.scale[:, None], edges[-1] / BINS
     else:
@@ -159,11 +180,22 @@ def _visible_end(cells: Cells, movable: Bools) -> tuple[Ints, Bools]:
     totals = np.zeros((len(rows), reach + 1))
     np.cumsum(gains * (np.arange(reach) < best[:, None]), axis=1, out=totals[:, 1:])
     capped = totals.argmax(axis=1)
+    edges = cells.edges
+    if (costly := np.flatnonzero(edges[capped] > CHEAP * edges[-1])).size:
+        # Correlated noise stays high or low for long stretches, and is no warm-up for that.
+        rest = Span(cells.select(costly), capped[costly])
+        memory = Spectrum(rest.bins, rest.count).estimate()[0] / rest.variance * rest.weight
+        # The shorter the rest, the more often it is calm by luck.
+        needed = _CONVINCING * memory * (1 + _SETTLED * memory / rest.weight)
+        chance = totals[costly, capped[costly]] < needed * variance[costly, 0]
+        cheap = int(edges.searchsorted(CHEAP * edges[-1], side="right"))
+        capped[costly[chance]] = totals[costly[chance], :cheap].argmax(axis=1)
     # No steady burst holds nine tenths of the variance, unless it is all there is.
     gross = (statistic[rows, capped] > 10 * statistic[rows, best]) & (variance[:, 0] > 0)
+    # An outlier that comes after much sound data is no warm-up, however large.
+    gross &= (edges[best] <= 2 * CHEAP * edges[-1]) | (totals[rows, best] > 0)
     end = np.where(gross, best, capped)
 
-    edges = cells.edges
     marks = cell_at(edges, edges[end][:, None] * [0.25, 0.5, 1.0])
     later = rows[:, None], marks
     excess = curve.variances[later] + (curve.means[later] - mean) ** 2 - variance

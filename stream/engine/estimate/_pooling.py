@@ -5,9 +5,10 @@ import numpy as np
 from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._cusum import excursion
 from steadystream.accumulators._span import BIN_EDGES, BINS, Span
-from steadystream.engine.estimate._spectrum import flat_band
+from steadystream.engine.estimate._spectrum import Spectrum
 
 _FALSE_ALARM = 0.001
+_RAMP = ((np.arange(BINS) + 0.5) / BINS - 0.5) * 12 / BINS
 
 
 class Pool:
@@ -44,6 +45,12 @@ class Pool:
             sums += (within + fractions * self.offsets[i, :, None]) * share
         return np.diff(sums) * BINS
 
+    def trend(self) -> Floats:
+        """A straight line's rise over each chain's kept part, averaged over the chains."""
+        rises = np.array([np.vecdot(span.bins, _RAMP) * span.scale for span in self.spans])
+        trend: Floats = (rises * self.shares).sum(axis=0)
+        return trend
+
     def split_rhat(self) -> Floats:
         """The classic split R-hat, with each half weighted by its length."""
         first_halves = np.array([span.bins[:, : BINS // 2].mean(axis=1) for span in self.spans])
@@ -70,9 +77,9 @@ class Pool:
         chains = len(self.spans)
         if chains == 1:
             return np.zeros(len(self.mean), dtype=bool), np.zeros(len(self.mean), dtype=np.int64)
-        own = [flat_band(span.bins, span.count, multiplicity * chains) for span in self.spans]
-        df = np.array([each.df for each in own])
-        noises = np.array([each.variance for each in own]) * self.units**2 * self.shares
+        spectra = (Spectrum(span.bins, span.count) for span in self.spans)
+        own = np.array([each.estimate(each.band(multiplicity * chains)) for each in spectra])
+        noises, df = own[:, 0] * self.units**2 * self.shares, own[:, 1]
         # Satterthwaite's degrees of freedom for the average of the chains' own estimates.
         within_df = noises.sum(axis=0) ** 2 / (noises**2 / df).sum(axis=0)
         squares = self.offsets**2 * self.shares

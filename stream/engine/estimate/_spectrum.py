@@ -1,13 +1,13 @@
 """The variance of a mean, from the flat low end of its periodogram."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from steadystream._types import Floats, Ints
-from steadystream.accumulators._periodogram import cosine_ordinates
+from steadystream.accumulators._periodogram import cosine_coefficients
 
+FLAT_BAND = 64  # a periodogram that is flat this far can be trusted
 _BANDS = np.array([4, 8, 16, 32, 64, 128])
 # Every pair (low, band): the lowest `low` ordinates are tested against the rest of the band.
 _LOW, _BAND = np.array(
@@ -17,29 +17,31 @@ _FIRST_TEST = np.flatnonzero(_LOW == 1)
 _FALSE_ALARM = 0.01
 
 
-@dataclass(frozen=True)
-class FlatBand:
-    ordinates: Floats
-    band: Ints  # flat up to this ordinate; the lowest band is taken on trust
-    df: Floats
-    variance: Floats  # of the mean, in the units of the bins
+class Spectrum:
+    """Of bins with `count` observations behind them. Variances are of the bins' mean."""
 
+    def __init__(self, bins: Floats, count: Ints) -> None:
+        self.terms, self._count = cosine_coefficients(bins), count
+        # The floor keeps an exactly periodic series from being judged on rounding error.
+        self.ordinates = self.terms**2 + 1e-24
+        self._totals = self.ordinates.cumsum(axis=1)
 
-def flat_band(bins: Floats, count: Ints, multiplicity: int) -> FlatBand:
-    """Find the widest band with no excess of slow swings, and average its lower half.
+    def band(self, multiplicity: int = 1) -> Ints:
+        """The widest band with no excess of slow swings; the lowest is taken on trust.
 
-    `count` observations lie behind the bins. The tests share their error rate among
-    `multiplicity` series, or one of many sound metrics would always fail by chance.
-    """
-    # The floor keeps an exactly periodic series from being judged on rounding error.
-    ordinates = cosine_ordinates(bins) + 1e-24
-    totals = ordinates.cumsum(axis=1)
-    low = totals[:, _LOW - 1]
-    excess = low > (totals[:, _BAND - 1] - low) * _critical_ratios(multiplicity)
-    flat = ~np.logical_or.reduceat(excess, _FIRST_TEST, axis=1) & (count[:, None] >= 2 * _BANDS)
-    band = np.maximum((flat * _BANDS).max(axis=1), _BANDS[0])
-    df = band // 2
-    return FlatBand(ordinates, band, df.astype(float), totals[np.arange(len(df)), df - 1] / df)
+        The tests share their error rate among `multiplicity` series.
+        """
+        low = self._totals[:, _LOW - 1]
+        excess = low > (self._totals[:, _BAND - 1] - low) * _critical_ratios(multiplicity)
+        flat = ~np.logical_or.reduceat(excess, _FIRST_TEST, axis=1)
+        flat &= self._count[:, None] >= 2 * _BANDS
+        band: Ints = np.maximum((flat * _BANDS).max(axis=1), _BANDS[0])
+        return band
+
+    def estimate(self, band: Ints | None = None) -> tuple[Floats, Floats]:
+        """The mean of the band's lower half, and its degrees of freedom."""
+        df = (self.band() if band is None else band) // 2
+        return self._totals[np.arange(len(df)), df - 1] / df, df.astype(float)
 
 
 def skewness(bins: Floats, floor: Floats) -> Floats:

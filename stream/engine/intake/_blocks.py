@@ -14,6 +14,7 @@ from steadystream._errors import InputError, InvalidObservation, listing
 from steadystream._types import Bools, Floats
 from steadystream.accumulators._base import LARGEST
 from steadystream.accumulators._moments import LONGEST_LEAF
+from steadystream.engine.intake._cycles import LONGEST_GAP
 
 UNUSABLE = (LookupError, OverflowError, TypeError, ValueError, struct.error)
 _SCALARS = (float, int, np.floating, np.integer, np.bool_)
@@ -24,7 +25,7 @@ class Block:
     names: tuple[str, ...]
     rows: Floats  # observations × metrics
     times: Floats | None
-    skipped: int
+    gaps: bool  # it has NaN for values that are to be skipped
 
 
 def quick_values(
@@ -75,6 +76,7 @@ def read_block(
     last_time: float | None,
     skip: bool,
     where: str,
+    longest_gap: float = math.inf,
 ) -> Block | None:
     """None for an empty block. `index` is that of the first row; `where` names the chain."""
     if hasattr(xs, "columns") or isinstance(xs, Mapping):
@@ -83,9 +85,9 @@ def read_block(
         names, rows, given = _from_array(xs, names)
     if len(rows) == 0:
         return None
-    clock = None if times is None else _times(times, len(rows), index, last_time)
+    clock = None if times is None else _times(times, len(rows), index, last_time, longest_gap)
     if surely_usable(rows):
-        return Block(names, rows, clock, 0)
+        return Block(names, rows, clock, False)
     usable: Bools = np.abs(rows) < LARGEST
     if not skip and not usable.all():
         row, column = (int(each) for each in np.argwhere(~usable)[0])
@@ -94,13 +96,12 @@ def read_block(
         raise InvalidObservation(
             f"metric {names[column]!r} is {value!r:.60} at index {index + row}{where}; "
             f"observations must be finite numbers of size below {LARGEST:g} "
-            "(on_invalid='skip' leaves out those that are not)",
+            "(on_invalid='skip' leaves out each value that is not)",
             names[column],
             index + row,
             value,
         )
-    keep = usable.all(axis=1)
-    return Block(names, rows[keep], None if clock is None else clock[keep], int((~keep).sum()))
+    return Block(names, np.where(usable, rows, np.nan), clock, not usable.all())
 
 
 def _is_named(x: Any) -> bool:
@@ -210,7 +211,9 @@ def surely_usable(rows: Floats) -> bool:
     return math.isfinite(sum(np.vecdot(body, body).tolist(), tail.dot(tail)))
 
 
-def _times(times: Any, length: int, index: int, last_time: float | None) -> Floats:
+def _times(
+    times: Any, length: int, index: int, last_time: float | None, longest_gap: float
+) -> Floats:
     given = _array(times)
     if given.shape != (length,):
         raise InputError(f"{length} observations need {length} times, not shape {given.shape}")
@@ -223,5 +226,11 @@ def _times(times: Any, length: int, index: int, last_time: float | None) -> Floa
         row = int(backwards.argmax())
         raise InputError(
             f"time goes backwards at index {index + row}: {clock[row]} comes after {before[row]}"
+        )
+    if (leaps := clock - before > longest_gap).any():
+        row = int(leaps.argmax())
+        raise InputError(
+            f"time leaps from {before[row]} to {clock[row]} at index {index + row}, which is over "
+            f"{LONGEST_GAP:,} periods; give period in the units of the times"
         )
     return clock

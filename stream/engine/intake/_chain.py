@@ -2,15 +2,37 @@
 
 import struct
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from steadystream._types import Floats
+from steadystream._types import Floats, Ints
+from steadystream.accumulators._batch_means import SLAB
+from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._record import Record
+from steadystream.engine.intake._cycles import LONGEST_GAP, Cycles
 
 # Blocks are transposed in pieces of about this many values, to bound the copy.
 _PIECE = 2**18
+_FIELDS = ("absorbed", "skipped", "origin", "first_time", "last_time", "early", "dropped")
+_BY_METRIC = ("ring", "means", "sds", "waiting", "cycle_moments")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a chain's observations are to be taken.
+
+    Levels `hold` from one time to the next, and are weighted by that. Other values may have
+    times too, which then serve only to place them in a `period`.
+    """
+
+    metrics: int
+    fixed_cut: float | None = None
+    period: float | None = None
+    timed: bool = False
+    hold: bool = False
 
 
 @dataclass(frozen=True)
@@ -23,17 +45,24 @@ class Digest:
 
 
 class Chain:
-    def __init__(self, metrics: int, fixed_cut: float | None) -> None:
-        self.record = Record(metrics)
-        self.fixed_cut = fixed_cut
-        self.absorbed = 0
-        self.skipped = 0
+    """A metric that lacks a value where others have one goes on in a chain of its `own`."""
+
+    def __init__(self, layout: Layout, metrics: int | None = None) -> None:
+        self.layout, metrics = layout, metrics or layout.metrics
+        self.record = Record._among(metrics, layout.metrics)
+        self.cycles = Cycles(metrics, layout.period, layout.timed) if layout.period else None
+        self.own: dict[int, Chain] = {}
+        self.absorbed = self.early = 0  # in all, and within the fixed warm-up
+        self.skipped = 0  # observations with an invalid value
+        self.dropped: list[int] = []  # those with no other, for each doubling of `absorbed`
         # Single observations wait here: as numbers for one untimed metric, else as packed rows.
         self.numbers: list[float] = []
         self.staged = bytearray()
         self.staged_times = array("d")
-        self.origin = fixed_cut or 0.0  # the count or time at which the record starts
+        self.origin = layout.fixed_cut or 0.0  # the count or time at which the record starts
+        self.first_time: float | None = None
         self.last_time: float | None = None
+        self.longest_gap = LONGEST_GAP * (layout.period or np.inf)
         self.held: Floats | None = None  # the latest level and its time; its duration is unknown
 
     @property
@@ -41,16 +70,40 @@ class Chain:
         return self.absorbed + len(self.numbers) + len(self.staged) // (8 * self.record.metrics)
 
     @property
+    def offered(self) -> int:
+        """The index, in its source, of the next observation."""
+        return self.n + sum(self.dropped)
+
+    @property
     def has_weight(self) -> bool:
-        return self.record.n > 0 and (self.last_time is None or self.last_time > self.origin)
+        if self.cycles:
+            return bool(self.record.batch_means._cells(slice(0)).weights.any())
+        if self.layout.hold:
+            return self.last_time is not None and self.last_time > self.origin
+        return self.record.n > 0
 
-    def digest(self) -> Digest:
-        return Digest(self.absorbed, self.skipped, self.record.batch_means._state())
+    def holder(self, metrics: slice) -> tuple["Chain", slice]:
+        """The chain that holds one of `slabs`, and its rows there."""
+        own = self.own.get(metrics.start)
+        return (self, metrics) if own is None else (own, slice(0, 1))
 
-    def restore(self, digest: Digest) -> None:
-        self.record = Record(self.record.metrics)
-        self.record._restore(digest.cells)
-        self.absorbed, self.skipped = digest.n, digest.skipped
+    def cells(self, metrics: slice) -> tuple[Cells, int]:
+        """What has been recorded, and the number of cells that a cut must be a multiple of."""
+        cells = self.record.batch_means._cells(metrics)
+        if self.cycles is None:
+            return cells, 1
+        per_weight = 1.0
+        if self.layout.hold and self.last_time is not None:
+            per_weight = (self.absorbed - self.early) / (self.last_time - self.origin)
+        return self.cycles.levelled(cells, self.record.batch_means.batch_size, per_weight)
+
+    def source_rows(self, cuts: Floats) -> Floats:
+        """Cuts as rows of the source, invalid ones included; never too few."""
+        if self.layout.hold or not self.dropped:
+            return cuts
+        doubling = np.minimum(np.frexp(cuts)[1], len(self.dropped) - 1)
+        rows: Floats = cuts + np.cumsum(self.dropped)[doubling] * (cuts > 0)
+        return rows
 
     def flush(self) -> None:
         if self.numbers:
@@ -62,36 +115,138 @@ class Chain:
             del self.staged[:], self.staged_times[:]
             self.absorb(rows, times)
 
-    def absorb(self, rows: Floats, times: Floats | None) -> None:
-        metrics = self.record.metrics
-        step = max(1, _PIECE // metrics) if metrics > 1 or times is not None else len(rows)
+    def absorb(self, rows: Floats, times: Floats | None, gaps: bool = False) -> None:
+        """With `gaps`, NaN stands for a value that is to be skipped."""
+        width = self.record.metrics
+        whole = width == 1 and times is None and self.cycles is None
+        step = len(rows) if whole else max(1, _PIECE // width)
         for start in range(0, len(rows), step):
-            piece = rows[start : start + step]
-            if times is not None:
-                self._absorb_levels(piece, times[start : start + step])
-            elif self.absorbed + len(piece) > self.origin:
-                kept = piece[max(0, int(self.origin) - self.absorbed) :]
-                self.record._absorb(np.ascontiguousarray(kept.T))
-            self.absorbed += len(piece)
+            piece = slice(start, start + step)
+            self._absorb_piece(rows[piece], None if times is None else times[piece], gaps)
 
     def absorb_if_plain(self, values: Floats) -> bool:
         """Take an unchecked block of one metric, if it fills whole leaves with ordinary values."""
         record = self.record
-        if record.ring or not record.n or not record.batch_means._absorb_if_plain(values):
+        if record.ring or self.cycles or not record.n:
+            return False
+        if not record.batch_means._absorb_if_plain(values):
             return False
         record.n += len(values)
         self.absorbed += len(values)
         return True
 
-    def _absorb_levels(self, levels: Floats, times: Floats) -> None:
-        if self.held is None:
-            self.origin = max(float(times[0]), self.fixed_cut or -np.inf)
-        else:
-            levels = np.concatenate([self.held[None, :-1], levels])
-            times = np.concatenate([self.held[-1:], times])
-        self.held = np.append(levels[-1], times[-1])
+    def hold_until(self, time: float) -> None:
+        """Let the latest levels last until `time`, as if they had been read again then."""
+        for chain in self, *self.own.values():
+            if chain.held is not None:
+                chain._absorb_timed(chain.held[None, :-1], np.array([time], dtype=float))
+                chain.absorbed += 1
+
+    def digest(self) -> Digest:
+        return Digest(self.absorbed, self.skipped, self.record.batch_means._state())
+
+    def take_digest(self, digest: Digest) -> None:
+        self.record = Record(self.record.metrics)
+        self.record._restore(digest.cells)
+        self.absorbed, self.skipped, self.dropped = digest.n, digest.skipped, [digest.skipped]
+        self.early = self.absorbed - self.record.n
+
+    def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Plain data and arrays, without those of its `own` chains."""
+        fields, arrays = {name: getattr(self, name) for name in _FIELDS}, self.record._state()
+        if self.held is not None:
+            arrays["held"] = self.held
+        if self.cycles:
+            fields["cycles"] = self.cycles.done
+            arrays |= {"cycle_weights": self.cycles.weights, "cycle_moments": self.cycles.moments}
+        return fields, arrays
+
+    def restore(self, fields: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        for name in _FIELDS:
+            setattr(self, name, fields[name])
+        self.held = arrays.get("held")
+        self.record._restore(arrays)
+        if self.cycles:
+            self.cycles.done, self.cycles.weights = fields["cycles"], arrays["cycle_weights"]
+            self.cycles.moments = arrays["cycle_moments"]
+
+    def _absorb_piece(self, rows: Floats, times: Floats | None, gaps: bool) -> None:
+        first, length, present = self.absorbed + sum(self.dropped), len(rows), None
+        if gaps:
+            missing = np.isnan(rows)
+            present = np.flatnonzero(~missing.all(axis=1))
+            for metric in np.flatnonzero(missing[present].any(axis=0)).tolist():
+                if metric not in self.own:
+                    self.own[metric] = self._fork(metric)
+            self.skipped += int(np.count_nonzero(missing.any(axis=1)))
+            self._count_dropped(np.flatnonzero(missing.all(axis=1)))
+        for metric, own in self.own.items():
+            own.absorb(rows[:, metric, None], times, gaps)
+        if present is not None:
+            rows, times = np.nan_to_num(rows[present]), None if times is None else times[present]
+        if times is not None and len(rows):
+            self._absorb_timed(rows, times)
+        elif times is None and self.cycles:
+            # An invalid observation still takes its place in the cycle.
+            stamps = first + (np.arange(length) if present is None else present) + 0.5 - self.origin
+            self.early += int(np.count_nonzero(stamps < 0))
+            self._record(rows, stamps, first + length + 0.5 - self.origin)
+        elif times is None:
+            early = min(len(rows), max(0, int(self.origin) - self.absorbed))
+            self.early += early
+            if early < len(rows):
+                self.record._absorb(np.ascontiguousarray(rows[early:].T))
+        self.absorbed += len(rows)
+
+    def _absorb_timed(self, rows: Floats, times: Floats) -> None:
+        if self.first_time is None:
+            self.first_time = float(times[0])
         self.last_time = float(times[-1])
+        if not self.layout.hold:
+            self._record(rows, times - self.first_time, self.last_time - self.first_time)
+            return
+        if self.held is None:
+            self.origin = max(float(times[0]), self.layout.fixed_cut or -np.inf)
+        self.early += int(times.searchsorted(self.origin))
+        if self.held is not None:
+            rows = np.concatenate([self.held[None, :-1], rows])
+            times = np.concatenate([self.held[-1:], times])
+        self.held = np.append(rows[-1], times[-1])
         # The level in force at the origin carries across it.
         first = max(0, int(times.searchsorted(self.origin, side="right")) - 1)
-        durations = np.diff(np.maximum(times[first:], self.origin))
-        self.record._absorb(np.ascontiguousarray(levels[first:-1].T), durations)
+        marks = np.maximum(times[first:], self.origin)
+        if self.cycles:
+            self._record(rows[first:-1], marks - self.origin, marks[-1] - self.origin)
+        else:
+            self.record._absorb(np.ascontiguousarray(rows[first:-1].T), np.diff(marks))
+
+    def _record(self, rows: Floats, stamps: Floats, reached: float) -> None:
+        if self.cycles is None:
+            self.record._absorb(np.ascontiguousarray(rows.T))
+            return
+        for values, weights in self.cycles.absorb(rows.T, stamps, reached, self.layout.hold):
+            self.record._absorb(values, weights)
+
+    def _count_dropped(self, where: Ints) -> None:
+        if len(where):
+            absorbed = self.absorbed + where - np.arange(len(where))
+            counts = np.bincount(np.frexp(absorbed)[1], minlength=len(self.dropped))
+            counts[: len(self.dropped)] += np.array(self.dropped, dtype=np.int64)
+            self.dropped = counts.tolist()
+
+    def _fork(self, metric: int) -> "Chain":
+        fields, arrays = self.state()
+        arrays |= {name: arrays[name][[metric]] for name in _BY_METRIC if name in arrays}
+        if self.held is not None:
+            arrays["held"] = self.held[[metric, -1]]
+        own = Chain(self.layout, metrics=1)
+        own.restore({**fields, "skipped": sum(self.dropped)}, arrays)
+        return own
+
+
+def slabs(chains: Sequence[Chain]) -> list[slice]:
+    """The metrics in groups that are handled at once; one with a chain of its own goes alone."""
+    metrics = chains[0].layout.metrics
+    alone = {metric for chain in chains for metric in chain.own}
+    edges = sorted({*range(0, metrics, SLAB), *alone, *(metric + 1 for metric in alone), metrics})
+    return list(map(slice, edges, edges[1:]))

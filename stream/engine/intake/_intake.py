@@ -13,6 +13,7 @@ from steadystream._errors import InputError
 from steadystream.accumulators._base import LARGEST
 from steadystream.engine.intake._blocks import UNUSABLE, Block, as_block, quick_values, read_block
 from steadystream.engine.intake._chain import Chain
+from steadystream.engine.intake._cycles import LONGEST_GAP
 
 E = TypeVar("E")
 _NUMBER = (float, int)
@@ -29,6 +30,7 @@ class Sink(Protocol[E]):
     timed: bool
     wanted: Sequence[str] | None
     skips_invalid: bool
+    period: float | None
     next_look: int
     publish: Callable[[list[E]], list[E]]
 
@@ -98,13 +100,18 @@ class Intake(Generic[E]):
             self._open()
         target = self._chains[chain]
         target.flush()
-        target.skipped += block.skipped
-        rows, clock, events = block.rows, block.times, []
-        while len(rows):
-            take = min(len(rows), sink.next_look - self.n)
-            target.absorb(rows[:take], None if clock is None else clock[:take])
-            rows, clock = rows[take:], None if clock is None else clock[take:]
-            self._room -= take
+        rows, clock, start, events = block.rows, block.times, 0, []
+        # The count up to each row. One with no valid value adds nothing to it.
+        counts = self.n + (~np.isnan(rows).all(axis=1)).cumsum() if block.gaps else None
+        while start < len(rows):
+            if counts is None:
+                stop = min(len(rows), start + sink.next_look - self.n)
+                self._room -= stop - start
+            else:
+                stop = min(len(rows), int(counts.searchsorted(sink.next_look)) + 1)
+                self._room -= int(counts[stop - 1]) - self.n
+            part, start = slice(start, stop), stop
+            target.absorb(rows[part], None if clock is None else clock[part], block.gaps)
             if self._room <= 0:
                 events += self._hand_over()
         return sink.publish(events)
@@ -161,7 +168,8 @@ class Intake(Generic[E]):
                 return False
             row = self._pack(*values)
             if time is not None:
-                if target.last_time is None or not target.last_time <= time < LARGEST:
+                last = target.last_time
+                if last is None or not last <= time < LARGEST or time - last > target.longest_gap:
                     return False
                 target.staged_times.append(time)
                 target.last_time = float(time)
@@ -186,8 +194,9 @@ class Intake(Generic[E]):
             times,
             names=sink.names or (tuple(sink.wanted) if sink.wanted else None),
             selected=sink.wanted is not None,
-            index=target.n + target.skipped if target else 0,
+            index=target.offered if target else 0,
             last_time=target.last_time if target else None,
+            longest_gap=LONGEST_GAP * (sink.period or np.inf),
             skip=sink.skips_invalid,
             where=f" of chain {chain}" if sink.chain_count > 1 else "",
         )

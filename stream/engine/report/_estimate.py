@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from steadystream.engine.decide._check import Check
-from steadystream.engine.decide._gates import GATES, Cause
+from steadystream.engine.decide._gates import GATES, Cause, Grade
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,13 @@ class Estimate:
     required: float | None = None
     chain: int | None = None
     time_weighted: bool = False
+    grade: Grade | None = None
+    inefficiency: float | None = None  # observations for each independent one
+    unseen_drift: float | None = (
+        None  # the largest steady change over the kept data that could hide
+    )
+    skipped: int = 0  # invalid values of this metric, which its cut does not count
+    truncation_at: float | None = None  # the cut in the report's `clock`
 
 
 def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Estimate]:
@@ -62,15 +69,15 @@ def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Esti
         mean, width = float(found.mean[i]), float(evidence.half_width[i])
         cuts = [None if math.isnan(cut) else place(cut, timed) for cut in found.cuts[i].tolist()]
         estimate = Estimate(
-            mean=mean,
+            mean=_known(mean),
             low=_known(mean - width),
             high=_known(mean + width),
             half_width=_known(width),
-            truncation=max(cut for cut in cuts if cut is not None),
-            ess=_known(found.ess[i]),
+            truncation=max((cut for cut in cuts if cut is not None), default=None),
+            ess=_known(evidence.ess[i]),
             rhat=_known(found.rhat[i]),
             sd=_known(found.sd[i]),
-            standard_error=_known(found.standard_error[i]),
+            standard_error=_known(evidence.standard_error[i]),
             df=None if math.isnan(width) else float(evidence.t_df[i]),
             bridge_pvalue=_known(found.bridge_pvalue[i]),
             truncations=tuple(cuts),
@@ -83,6 +90,11 @@ def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Esti
             required=_known(required),
             chain=int(chain) if chain >= 0 and len(cuts) > 1 else None,
             time_weighted=timed,
+            grade=check.grade(i),
+            inefficiency=_known(found.kept[i] / evidence.ess[i]),
+            # A fitted rise has √12 times the error of the mean.
+            unseen_drift=_known(abs(found.trend[i]) + 12**0.5 * width),
+            skipped=int(found.skipped[i]),
         )
         estimates.append(estimate)
     return estimates
@@ -91,7 +103,14 @@ def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Esti
 def barred(estimate: Estimate, cause: Cause, chain: int | None = None) -> Estimate:
     """Held up by something that only the caller can see."""
     unknown: dict[str, Any] = dict.fromkeys(("remaining", "observed", "required"))
-    return replace(estimate, trusted=False, ready=False, cause=cause, chain=chain, **unknown)
+    grade = next(gate.grade for gate in GATES if gate.cause is cause)
+    return replace(
+        estimate, trusted=False, ready=False, cause=cause, grade=grade, chain=chain, **unknown
+    )
+
+
+def has_settled(estimate: Estimate) -> bool:
+    return estimate.grade in (Grade.TRUSTED, Grade.PROVISIONAL)
 
 
 def place(position: float, timed: bool) -> float:

@@ -1,6 +1,6 @@
 """The bounded picture of a run that goes with each report, for displays to draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._mser import MserCurve
 from steadystream.accumulators._span import Span, cell_at
 from steadystream.engine.decide._check import Check
-from steadystream.engine.intake._chain import Chain
+from steadystream.engine.intake._chain import Chain, slabs
 
 History = list[tuple[int, Floats, Floats]]  # the count, means and half-widths at each check
 
@@ -43,7 +43,8 @@ class Picture:
 @dataclass(frozen=True)
 class Summary:
     names: tuple[str, ...]
-    chains: dict[int, tuple[float, Cells]]  # the position of the first cell, and the cells
+    # For each slab of metrics, by its first: each chain's first position, and its cells.
+    outlines: dict[int, dict[int, tuple[float, Cells]]]
     cuts: Floats  # metrics × chains
     noise: Floats  # σ, the standard error of the mean of one unit of weight
     periodograms: Floats
@@ -57,20 +58,23 @@ class Summary:
         found, past = check.found, [entry for entry in history if entry[0] < check.n]
         return cls(
             names,
-            {i: (each.origin, _outline(each)) for i, each in enumerate(chains) if each.has_weight},
+            {slab.start: _outlines(chains, slab) for slab in slabs(chains)},
             found.cuts,
-            found.standard_error * np.sqrt(found.weight),
+            check.evidence.standard_error * np.sqrt(found.weight),
             found.periodogram,
             found.band,
             [*past, (check.n, found.mean, check.evidence.half_width)],
         )
 
-    def picture(self, name: str, most_chains: int) -> Picture:
+    def picture(self, name: str, most_chains: int) -> Picture | None:
         """Of too many chains, those with the latest cuts are drawn."""
         metric = self.names.index(name)
-        chosen = sorted(self.chains, key=lambda chain: -self.cuts[metric, chain])[:most_chains]
+        first = max(start for start in self.outlines if start <= metric)
+        if not (chains := self.outlines[first]):
+            return None
+        chosen = sorted(chains, key=lambda chain: -self.cuts[metric, chain])[:most_chains]
         with np.errstate(all="ignore"):
-            traces = [self._trace(metric, chain) for chain in sorted(chosen)]
+            traces = [self._trace(metric, first, chain) for chain in sorted(chosen)]
         checks, means, half_widths = (
             np.array([(n, means[metric], widths[metric]) for n, means, widths in self.history])
             .reshape(-1, 3)
@@ -79,9 +83,9 @@ class Summary:
         band = int(self.bands[metric])
         return Picture(traces, self.periodograms[metric], band, checks, means, half_widths)
 
-    def _trace(self, metric: int, chain: int) -> Trace:
-        origin, cells = self.chains[chain]
-        cells, cut = cells.select(slice(metric, metric + 1)), float(self.cuts[metric, chain])
+    def _trace(self, metric: int, first: int, chain: int) -> Trace:
+        (origin, cells), row = self.outlines[first][chain], metric - first
+        cells, cut = cells.select(slice(row, row + 1)), float(self.cuts[metric, chain])
         edges = cells.edges
         span = Span(cells, cell_at(edges, np.array([cut - origin])))
         cusum = -span.sums[0] * span.scale / self.noise[metric] * np.sqrt(span.weight)
@@ -90,14 +94,14 @@ class Summary:
         return Trace(chain, cut, origin + edges, means, sds, mser / mser.min(), cusum)
 
 
-def _outline(chain: Chain) -> Cells:
-    """The chain in a few hundred cells, or about a hundred when there are many metrics."""
-    batch_means = chain.record.batch_means
-    size = 1 << max(0, batch_means.n.bit_length() - (9 if batch_means.metrics <= SLAB else 7))
-    slabs = [
-        batch_means._cells(slice(start, start + SLAB)).coarsened(size, per_doubling=8)
-        for start in range(0, batch_means.metrics, SLAB)
-    ]
-    means = np.concatenate([slab.means for slab in slabs])
-    sds = np.concatenate([slab.sds for slab in slabs])
-    return Cells(slabs[0].counts, slabs[0].weights, means, sds)
+def _outlines(chains: list[Chain], slab: slice) -> dict[int, tuple[float, Cells]]:
+    """Each chain in a few hundred cells, or about a hundred when there are many metrics."""
+    outlines, digits = {}, 9 if chains[0].layout.metrics <= SLAB else 7
+    for i, (chain, rows) in enumerate(whole.holder(slab) for whole in chains):
+        if chain.has_weight:
+            cells, _ = chain.cells(rows)
+            if chain.cycles:
+                cells = replace(cells, counts=np.arange(len(cells) + 1))
+            size = 1 << max(0, int(cells.counts[-1]).bit_length() - digits)
+            outlines[i] = chain.origin, cells.coarsened(size, per_doubling=8)
+    return outlines

@@ -34,10 +34,12 @@ class Narrator:
     def metric(self, name: str | None, estimate: Estimate) -> str:
         """The clause about one metric; one without a name is "the output"."""
         subject = "the output" if name is None else f"'{printable(name)}'"
-        if not (more := estimate.remaining):
-            return self._cause(subject, estimate)
-        forecast = f"it needs about {roughly(more)} more {self.nouns.observation}s"
-        return f"{self._cause(subject, estimate)}; {forecast}"
+        clause = self._cause(subject, estimate)
+        if skipped := estimate.skipped:
+            clause += f" ({skipped:,} invalid {'value' if skipped == 1 else 'values'} skipped)"
+        if more := estimate.remaining:
+            clause += f"; it needs about {roughly(more)} more {self.nouns.observation}s"
+        return clause
 
     def waiting(self, name: str, slowest: Estimate, waiting: int, total: int) -> str:
         """The clause about a run, in which `waiting` of `total` metrics hold up the stop."""
@@ -69,6 +71,9 @@ class Narrator:
             return f"the budget of {count} is spent"
         return f"the run was given up at {count}" if ending is Ending.GIVEN_UP else "the data ended"
 
+    def timed_out(self, seconds: float) -> str:
+        return f"the budget of {seconds:,.12g} s is spent"
+
     def exhausted(self, because: str, clause: str, n: int, metrics: Mapping[str, Estimate]) -> str:
         if n < FEWEST_FOR_INTERVAL < len(metrics) and "x0" in metrics:
             clause += " (each row is one observation: see chains= and chunks=True if it is not)"
@@ -92,8 +97,6 @@ class Narrator:
                 return f"{chain} has {observed:,.0f} {rows}, and each must have {required:,.0f}"
             case Cause.SHORT_CHAIN:
                 return f"{chain} has too few {rows} after its warm-up"
-            case Cause.CONSTANT if observed < 2:
-                return f"{name} has too few {rows} for an interval"
             case Cause.CONSTANT:
                 return (
                     f"{name} has been constant at {estimate.mean:.6g}, so its error cannot "
@@ -106,19 +109,33 @@ class Narrator:
             case Cause.RECENT_WARMUP:
                 return (
                     f"{where} was drifting or at another level for the first {observed:.0%} of "
-                    "its run, and must hold steady for as long again"
+                    f"its run, and must hold steady until that is {required:.0%}"
                 )
             case Cause.DISAGREEMENT:
                 return (
                     f"the {chains} disagree on {name}: {chain} is furthest from the rest, and may "
                     "be stuck or in another mode"
                 )
-            case Cause.TOO_SHORT if estimate.half_width is None:
-                return f"{name} has too few varied {rows} for an interval"
+            case Cause.COPIES:
+                others = f", and {observed - 1:,.0f} more are copies too" * (observed > 1)
+                return (
+                    f"{where} is a copy of {self.nouns.chain} {required:.0f}{others}, which adds "
+                    f"nothing: give each {self.nouns.chain} its own seed"
+                )
+            case Cause.WANDERING:
+                return f"{name} is still drifting, or swings as slowly as the run is long"
+            case Cause.FEW_CYCLES:
+                return (
+                    f"{name} has {observed:,.0f} of the {required:,.0f} whole cycles that a "
+                    "trusted interval takes"
+                )
             case Cause.TOO_SHORT:
-                return f"{name} has too few {rows} to tell whether it has settled"
+                return (
+                    f"{name} has too few {rows} to tell whether it has settled, and a trusted "
+                    f"interval would take at least {roughly(required)} in all"
+                )
             case Cause.SLOW_MIXING:
-                return f"{name} is mixing slowly or still drifting, so it needs a longer run"
+                return f"{name} shows no drift, but swings too slowly for this run to rule one out"
             case Cause.NEAR_ZERO:
                 return (
                     f"the mean of {name} is near zero, where a relative target cannot be met; "
@@ -150,6 +167,8 @@ class Narrator:
                 return f"{name} looks settled, and must stay so for a while"
             case Cause.MIN_SAMPLES:
                 return f"{name} has {observed:,.0f} {rows}, and min_samples is {required:,.0f}"
+            case Cause.MIN_TIME:
+                return f"{name} covers a time of {observed:,.6g}, and min_time is {required:,.6g}"
             case _:
                 met = f", within the target of ±{estimate.target:.3g}" if estimate.target else ""
                 return (

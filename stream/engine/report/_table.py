@@ -1,28 +1,29 @@
 """A result as a small table, in text or HTML."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 
-from steadystream.engine.report._estimate import Estimate, slowest_first
+from steadystream.engine.decide._gates import Grade
+from steadystream.engine.report._estimate import Estimate, has_settled, slowest_first
 from steadystream.engine.report._wording import figure, position, printable
 
-_MOST_ROWS = 30
+_MOST_ROWS = 50
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first row has the titles. Figures are set to the right, and `words` columns are not."""
+    """The first row has the titles. The first and last columns hold words, the rest figures."""
 
     heading: str
     reason: str
     rows: Sequence[Sequence[str]]
     notes: Sequence[str]
-    words: tuple[int, ...] = (0,)
 
     def text(self) -> str:
         widths = [max(map(len, column)) for column in zip(*self.rows, strict=True)]
-        sides = ["<" if i in self.words else ">" for i in range(len(widths))]
+        sides = ["<", *">" * (len(widths) - 2), "<"][: len(widths)]
         layout = "  ".join(f"{{:{a}{b}}}" for a, b in zip(sides, widths, strict=True))
         lines = [layout.format(*row).rstrip() for row in self.rows]
         return "\n".join(filter(None, [self.heading, self.reason, *lines, *self.notes]))
@@ -38,32 +39,71 @@ class Table:
         )
 
 
-def metric_rows(metrics: Mapping[str, Estimate], level: str) -> tuple[list[list[str]], list[str]]:
-    """The rows of a report's table, and its footnotes."""
+def metric_rows(
+    metrics: Mapping[str, Estimate], level: str, clock: str | None
+) -> tuple[list[list[str]], list[str]]:
+    """The rows of a report's table, with those that hold up the stop first; and its footnotes."""
     if not metrics:
         return [], []
-    hidden = len(metrics) - _MOST_ROWS
-    names = slowest_first(metrics)[:_MOST_ROWS] if hidden > 0 else list(metrics)
-    notes = [f"... and {hidden:,} more metrics"] * (hidden > 0)
-    timed = [printable(name) for name, each in metrics.items() if each.time_weighted]
-    if 0 < len(timed) < len(metrics):
-        notes.append(f"Weighted by time, and cut at a time: {', '.join(timed)}")
+    shown = {name: metrics[name] for name in slowest_first(metrics)[:_MOST_ROWS]}
+    timed = [name for name, each in metrics.items() if each.time_weighted]
     cut = "cut (time)" if len(timed) == len(metrics) else "cut"
-    titles = ["metric", "mean", f"{level} interval", "sd", cut, "ESS", "R-hat"]
-    return [titles, *([printable(name), *_cells(metrics[name])] for name in names)], notes
+    columns: dict[str, Callable[[Estimate], str]] = {
+        "mean": lambda each: figure(each.mean, each.half_width),
+        f"{level} interval": _interval,
+        "sd": lambda each: _shown(each.sd, ".3g"),
+        cut: lambda each: position(each.truncation),
+        f"at {printable(clock or '')}": lambda each: position(each.truncation_at),
+        "ESS": lambda each: _shown(each.ess, ",.0f"),
+        "R-hat": lambda each: _shown(each.rhat, ".3f"),
+        "grade": lambda each: (each.grade or "-").replace("_", " "),
+    }
+    if clock is None:
+        del columns["at "]
+    rows = [[printable(name), *(f(each) for f in columns.values())] for name, each in shown.items()]
+    return [["metric", *columns], *rows], _notes(metrics, timed)
 
 
-def _cells(estimate: Estimate) -> list[str]:
-    width = estimate.half_width
-    if width is None:
-        interval = "constant" if estimate.sd == 0 else "-"
-    else:
-        interval = f"[{figure(estimate.low, width)}, {figure(estimate.high, width)}]"
-    return [
-        figure(estimate.mean, width),
-        interval,
-        "-" if estimate.sd is None else f"{estimate.sd:.3g}",
-        position(estimate.truncation),
-        "-" if estimate.ess is None else f"{estimate.ess:,.0f}",
-        "-" if estimate.rhat is None else f"{estimate.rhat:.3f}",
-    ]
+def tally(estimates: Collection[Estimate]) -> str:
+    """How many there are of each grade."""
+    counts = Counter(each.grade for each in estimates)
+    return ", ".join(
+        f"{counts[grade]:,} " * (len(estimates) > 1) + grade.replace("_", " ")
+        for grade in Grade
+        if counts[grade]
+    )
+
+
+def _notes(metrics: Mapping[str, Estimate], timed: list[str]) -> list[str]:
+    hidden = [metrics[name] for name in slowest_first(metrics)[_MOST_ROWS:]]
+    notes = [f"... and {len(hidden):,} more metrics: {tally(hidden)}"] * bool(hidden)
+    if 0 < len(timed) < len(metrics):
+        notes.append(f"Weighted by time, and cut at a time: {_some(timed)}")
+    gaps = [f"{name} ({each.skipped:,})" for name, each in metrics.items() if each.skipped]
+    if gaps and len(metrics) > 1:
+        notes.append(f"Invalid values skipped: {_some(gaps)}")
+    if any(each.grade is Grade.PROVISIONAL for each in metrics.values()):
+        notes.append(
+            "Provisional: the interval allows for the short run, but not for slower change."
+        )
+    settled = [each for each in metrics.values() if has_settled(each)]
+    if drifts := [each.unseen_drift / each.sd for each in settled if each.unseen_drift and each.sd]:
+        size = f"{settled[0].unseen_drift:.2g}" if len(metrics) == 1 else f"{max(drifts):.2g} sd"
+        notes.append(f"A drift of up to {size} across the kept data could have gone unseen.")
+    return notes
+
+
+def _some(names: list[str], most: int = 8) -> str:
+    return ", ".join(map(printable, names[:most])) + ", ..." * (len(names) > most)
+
+
+def _shown(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def _interval(estimate: Estimate) -> str:
+    """In round brackets where its coverage is not vouched for."""
+    if (width := estimate.half_width) is None:
+        return "-"
+    ends = f"{figure(estimate.low, width)}, {figure(estimate.high, width)}"
+    return f"[{ends}]" if estimate.grade is None or has_settled(estimate) else f"({ends})"

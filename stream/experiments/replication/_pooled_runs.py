@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 
 from steadystream._errors import InputError
-from steadystream.engine import PATIENCE, Chain, Digest, Settings, StopLoop
+from steadystream.engine import PATIENCE, Chain, Digest, Layout, Settings, StopLoop
 from steadystream.experiments._streams import Recipe, Stream
 from steadystream.experiments._workers import Task, run_all
 from steadystream.experiments.replication._result import Replications
@@ -17,7 +17,7 @@ _SHORTEST = 250
 
 class Replica:
     def __init__(self, recipe: Recipe, cut: float | None) -> None:
-        self.stream, self.chain = Stream(recipe), Chain(1, cut)
+        self.stream, self.chain = Stream(recipe), Chain(Layout(1, cut))
 
     def digest(self, length: int) -> Digest:
         for piece in self.stream.until(length):
@@ -37,7 +37,7 @@ def pooled(
         raise InputError("give length or max_samples, not both")
     if budget and budget < runs:
         raise InputError(f"max_samples={budget:,} is too few to share among {runs:,} runs")
-    wanted = length or int(cut or 0) + max(_SHORTEST, math.ceil(settings.min_samples / runs))
+    wanted = length or int(cut or 0) + max(_SHORTEST, math.ceil(settings.fewest_live / runs))
     loop = StopLoop(settings, step=runs, patience=max(PATIENCE, (wanted + 1) * runs))
     series, repeated = loop.add(settings), 0
     series.begin(("x",), timed=False)
@@ -53,11 +53,15 @@ def pooled(
                 tasks = [Task(recipe, _restart, recipe, cut, wanted) for recipe in recipes]
                 digests = run_all(tasks, executor)
             for chain, digest in zip(series.chains, digests, strict=True):
-                chain.restore(digest)
+                # A restart that ran out of time may not have got as far as the last round.
+                if digest.n >= chain.n:
+                    chain.take_digest(digest)
+            if (deadline := recipes[0].deadline).passed:
+                loop.time_out(deadline.seconds)
             ended = bool(length) or all(digest.n < wanted for digest in digests)
-            report = loop.decide(wanted * runs, ended)
+            report = loop.result or loop.decide(wanted * runs, ended)
             if loop.result:
-                return Replications(report, "chains", tuple(each.n for each in digests), repeated)
+                return Replications(report, "chains", tuple(c.n for c in series.chains), repeated)
             growth: float = _BLIND_GROWTH
             if report.remaining is not None:
                 growth = _MARGIN * (1 + report.remaining / report.n)

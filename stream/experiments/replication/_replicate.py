@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from steadystream._clock import Deadline
 from steadystream._errors import whole_number
 from steadystream.engine import TARGETS, Settings
 from steadystream.experiments._options import check_options
@@ -14,7 +15,16 @@ from steadystream.experiments.replication._result import Replications
 from steadystream.methods._checks import check_choice
 
 _OPTIONS = {
-    "chains": (*TARGETS, "min_samples", "max_samples", "warmup", "interval", "on_invalid"),
+    "chains": (
+        *TARGETS,
+        "min_samples",
+        "max_samples",
+        "warmup",
+        "interval",
+        "on_invalid",
+        "trust_ess",
+        "max_seconds",
+    ),
     "fishman": ("warmup", "tolerance"),
 }
 
@@ -41,8 +51,9 @@ def replicate(
             as long, and the difference reveals the bias. It needs `length` and 4 or more runs.
         confidence: the level of the interval.
         options: for "chains", `Monitor`'s targets, `min_samples`, `max_samples`, `warmup`,
-            `interval` and `on_invalid`. For "fishman", a fixed `warmup` and the `tolerance`
-            below which a relative bias is left alone.
+            `interval`, `on_invalid` and `trust_ess`, and `max_seconds`. For "fishman", a fixed
+            `warmup` and the `tolerance` below
+            which a relative bias is left alone.
 
     >>> def model(rng):
     ...     while True:
@@ -57,7 +68,8 @@ def replicate(
     length = None if length is None else whole_number("length", length, 1)
     root, workers = root_seed(seed), as_executor(executor)
     skip = options.get("on_invalid") == "skip"
-    recipes = [Recipe(model, i, f"run {i}", root, (i,), skip) for i in range(runs)]
+    deadline = Deadline(options.pop("max_seconds", None))
+    recipes = [Recipe(model, i, f"run {i}", root, (i,), skip, deadline) for i in range(runs)]
     if method == "chains":
         settings = Settings(chains=runs, confidence=confidence, auto_stop=False, **options)
         result = pooled(recipes, length, workers, settings)

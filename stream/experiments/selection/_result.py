@@ -113,7 +113,7 @@ class Selection:
         rows += map(_cells, self.ranking[:_MOST_ROWS])
         hidden = len(self.ranking) - _MOST_ROWS
         notes = [f"... and {hidden:,} more alternatives"] * (hidden > 0) + list(self.notes)
-        return Table(self._heading(), self.reason, rows, notes, words=(0, 5))
+        return Table(self._heading(), self.reason, rows, notes)
 
 
 def quoted(name: Hashable) -> str:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from typing import Any
 
-from steadystream.engine import Monitor, Report, Settings
+from steadystream.engine import Monitor, Report, Settings, settings_of
 from steadystream.experiments._streams import Recipe, Stream
 from steadystream.experiments._workers import Task, run_all
 from steadystream.experiments.selection._bounds import approach, first_look, next_look, selection_h
@@ -33,6 +33,7 @@ class Runner:
     def __init__(self, recipe: Recipe, goal: Goal, options: Mapping[str, Any]) -> None:
         self.stream, self.goal = Stream(recipe), goal
         self.monitor = Monitor(confidence=goal.confidence, auto_stop=False, **options)
+        settings_of(self.monitor).sequential = True
 
     def advance(self, entry: Entry, level: float, first: int) -> Entry:
         """Run on from `entry` until it is trusted and has reached `level`, or has stopped."""
@@ -46,7 +47,10 @@ class Runner:
                 pausing = 1 < level < shortfall
                 growth = shortfall / level if pausing else approach(shortfall)
             length = next_look(entry.report, growth, self.goal) if entry.report.n else first
-            entry.take(self.look_at(length), self.stream.ended, self.goal)
+            report, late = self.look_at(length), self.stream.recipe.deadline.passed
+            # A restart that ran out of time may not have got as far as the last round.
+            furthest = report if report.n >= entry.report.n else entry.report
+            entry.take(furthest, self.stream.ended or late, self.goal)
         return entry
 
     def look_at(self, length: int) -> Report:
@@ -68,8 +72,8 @@ class Rounds:
     ) -> None:
         self.recipes, self.goal, self.options, self.executor = recipes, goal, options, executor
         settings = Settings(confidence=goal.confidence, **options)
-        self.selector = Selector(goal, recipes, settings.min_samples)
-        self.first = first_look(settings.min_samples, goal)
+        self.selector = Selector(goal, recipes, settings.fewest_live)
+        self.first = first_look(settings.fewest_live, goal)
         selection_h(goal, df=20)  # loads SciPy before a pool forks, so its workers need not
         self.runners: dict[Hashable, Runner] = {}
         self.repeated = 0
@@ -160,6 +164,9 @@ class Rounds:
             for name in self.recipes
             if name in self.erratic
         )
+        deadline = next(iter(self.recipes.values())).deadline
+        if deadline.passed and any(e.state == "exhausted" for e in self.selector.entries.values()):
+            notes += (f"The budget of {deadline.seconds:,.12g} s is spent.",)
         return replace(self.selector.result(), repeated=self.repeated, notes=notes)
 
 
@@ -174,4 +181,4 @@ def _restart(
             (mean := runner.look_at(before.n).mean) is not None
             and abs(mean - before.mean) <= 1e-3 * before.standard_error
         )
-        return runner.advance(entry, level, first), faithful
+        return runner.advance(entry, level, first), faithful or recipe.deadline.passed

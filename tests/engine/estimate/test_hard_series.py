@@ -1,5 +1,7 @@
 """Series that trip up tools of this kind."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,13 +31,14 @@ def test_a_handful_of_observations(n, warmup):
 def test_short_series_get_honest_intervals(n):
     runs = 150
     reports = [ss.analyze(take(ar(0.3, start=5), n, seed)) for seed in range(runs)]
-    assert all(r.status == "exhausted" and r.truncation is not None for r in reports)
+    assert all(r.truncation is not None and (n > 200 or not r.converged) for r in reports)
     coverage = np.mean([r.low <= 0 <= r.high for r in reports])
     assert coverage >= 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5
 
 
-def test_min_samples_lowers_the_floor():
-    assert ss.analyze(noise(600), min_samples=100).converged
+def test_one_last_look_needs_only_the_gates_unless_min_samples_is_set():
+    assert ss.analyze(noise(600)).converged and live(noise(600)).converged
+    assert ss.analyze(noise(600), min_samples=1000).cause == "min_samples"
 
 
 @pytest.mark.parametrize("x", [np.ones(5000), 1.1 + 2.0**-52 * (noise(5000) // 1), np.zeros(5000)])
@@ -137,10 +140,11 @@ def test_an_invalid_value_is_named_and_changes_nothing(bad, whole):
 
 def test_invalid_values_can_be_skipped_and_counted():
     x = noise(3000).tolist()
+    clean = ss.analyze(x).metrics["x"]
     dirty = [None, *x[:500], np.nan, "n/a", *x[500:]]
     for report in ss.analyze(dirty, on_invalid="skip"), ss.analyze(iter(dirty), on_invalid="skip"):
         assert (report.skipped, report.n) == (3, 3000)
-        assert report.metrics == ss.analyze(x).metrics
+        assert replace(report.metrics["x"], skipped=0, reason="") == replace(clean, reason="")
 
 
 def test_masked_values_are_not_taken_for_data():

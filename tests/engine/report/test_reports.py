@@ -37,8 +37,8 @@ def test_names_stay_text():
 
 def test_a_long_table_is_cut_short():
     lines = str(ss.analyze(noise(5000).reshape(-1, 100))).splitlines()
-    assert len(lines) < 40
-    assert lines[-1] == "... and 70 more metrics"
+    assert len(lines) < 60
+    assert lines[53].startswith("... and 50 more metrics: ")
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,6 @@ def test_the_description_follows_the_report(ar, selection):
     assert "MSER" not in good
     bad = describe_method(ss.analyze(np.arange(2000.0), warmup=Halve()))
     assert "(Halve)" in bad
-    assert "provisional" in bad
+    assert "no interval is vouched for" in bad
     assert "passed" not in bad
     assert describe_method(selection).endswith(selection.reason)

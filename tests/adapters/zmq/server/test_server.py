@@ -14,7 +14,7 @@ import zmq
 from click.testing import CliRunner
 from service_helpers import in_process, series
 
-from steadystream import InputError, Report
+from steadystream import InputError, Monitor, Report
 from steadystream.adapters._storage import load
 from steadystream.adapters.cli import main
 from steadystream.adapters.zmq import Publisher, ServiceError
@@ -206,3 +206,24 @@ def test_the_c_example_speaks_the_protocol_and_survives_a_kill(serve, spawn, vac
     assert stop == report_of(spawn(program, vacant))
     short, expected = report_of(spawn(program, vacant, 5000)), in_process(customers(5000))
     assert (short.n, short.mean) == (5000, pytest.approx(expected.mean))
+
+
+def test_the_options_for_short_runs_mean_the_same_over_the_socket(serve):
+    rows, times = series(8000).reshape(-1, 2), np.arange(4000) / 2
+    rows[::9, 1] = np.nan
+    options = {"trust_ess": 40, "period": 10, "min_time": 700, "on_invalid": "skip"}
+    with Publisher(serve(bind=None).bind, **options) as out:
+        out.send_many(rows, times)
+    monitor = Monitor(**options)
+    monitor.update_many(rows, times=times)
+    assert out.result == monitor.result and out.result.converged
+
+
+def test_a_runs_wall_clock_budget_survives_a_restart(serve, vacant, tmp_path):
+    server = serve("--state", tmp_path / "s", bind=vacant)
+    with Publisher(vacant, max_seconds=2, timeout=60) as out:
+        out.send_many([1, 2, 3])
+        out.flush()
+        server.kill()
+        stop = serve("--state", tmp_path / "s", bind=vacant).prints(lambda line: "metrics" in line)
+    assert (stop["status"], stop["n"]) == ("exhausted", 3) and "2 s is spent" in stop["reason"]
