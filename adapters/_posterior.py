@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from steadystream._errors import InputError, listing
-from steadystream.engine import TARGETS
+from steadystream.engine import TARGETS, Settings
 
 # Vehtari et al. (2021) ask for 400. A relative target would never be met by a mean near zero.
 DEFAULT_ESS = 400
@@ -35,6 +35,10 @@ def by_element(options: Mapping[str, Any], variables: Variables) -> dict[str, An
         wanted = [wanted] if isinstance(wanted, str) else wanted
         chosen = (each for name in wanted for each in elements("metrics", name))
         expanded["metrics"] = list(dict.fromkeys(chosen))
+    for row in Settings(quantiles=options.get("quantiles"), stats=options.get("stats")).rows(
+        expanded["metrics"]
+    ):
+        known.setdefault(row, [row])
     for option in TARGETS:
         if isinstance(target := options.get(option), Mapping):
             # An element's own target overrides its variable's.

@@ -1,7 +1,7 @@
 """Runs an emcee sampler until its posterior means can be trusted."""
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, Unpack
@@ -21,6 +21,7 @@ from steadystream.engine import (
     TARGETS,
     Cause,
     Estimate,
+    Event,
     Intake,
     Nouns,
     Options,
@@ -124,9 +125,15 @@ class _Ensemble:
         self.names: list[str] = options["metrics"]
         self.columns = [columns[name] for name in self.names]
         self.walkers: int = sampler.nwalkers
-        for option in TARGETS:
-            if not isinstance(target := options.get(option), Mapping | None):
-                options[option] = dict.fromkeys(self.names, target)
+        whole = Settings(**options)
+        statistics = whole.rows(self.names)[len(self.names) :]
+        # A quantile of the walkers' average would be no quantile of the posterior.
+        of_draws: dict[str, Any] = _for_rows(options, statistics) | {
+            "min_samples": whole.fewest_live * self.walkers,
+            "warmup": scaled(whole.fixed_cut, self.walkers) or whole.warmup,
+            "max_samples": None,
+        }
+        options = _for_rows(options, self.names) | {"quantiles": None, "stats": None}
         # In equilibrium, the walkers of one step are that many independent draws.
         options["min_ess"] = scaled(options.get("min_ess"), 1 / self.walkers)
         options["metrics"] = [*self.names, *map(_spread, self.names)]
@@ -137,8 +144,14 @@ class _Ensemble:
             guards={name: _spread(name) for name in self.names},
             revise=self._revised,
             offset=skipped_steps,
+            count=lambda: self.intake.n,
         )
-        self.intake = Intake(self.loop.add(settings.part(options["metrics"])))
+        self.intake: Intake[Event] = Intake(self.loop.add(settings.part(options["metrics"])))
+        self.draws: Intake[Event] | None = None
+        if statistics:
+            series = self.loop.add(Settings(**of_draws))
+            series.auxiliary, series.publish = True, list
+            self.draws = Intake(series)
         self.origin: Floats | None = None
         self.sums = np.zeros((self.walkers, len(self.names)))
         self.earlier_sums = [(0, self.sums.copy())]
@@ -148,6 +161,8 @@ class _Ensemble:
         average = values.sum(axis=0) / self.walkers
         spread = np.sqrt(((values - average) ** 2).sum(axis=0) / self.walkers)
         self.intake.update(np.concatenate([average, spread]))
+        if self.draws:
+            self.draws.update_many(values)
         if self.origin is None:
             self.origin = average
         self.sums += values - self.origin
@@ -156,8 +171,11 @@ class _Ensemble:
 
     def _revised(self, watched: dict[str, Estimate]) -> dict[str, Estimate]:
         """The figures of the posterior and of all the walkers, in place of their average's."""
-        cut = max(each.truncation or 0 for each in watched.values())
-        revised = {name: self._of_all_walkers(each) for name, each in watched.items()}
+        revised = {
+            name: self._in_steps(each) if each.statistic else self._of_all_walkers(each)
+            for name, each in watched.items()
+        }
+        cut = max(each.truncation or 0 for each in revised.values())
         for column, name in enumerate(self.names):
             average, spread = watched[name], watched[_spread(name)]
             if average.sd is not None:
@@ -167,6 +185,17 @@ class _Ensemble:
             if (walker := self._astray(column, average, cut)) is not None:
                 revised[name] = barred(revised[name], Cause.DISAGREEMENT, walker)
         return revised
+
+    def _in_steps(self, estimate: Estimate) -> Estimate:
+        """A statistic is judged on every walker's draws, laid out step by step."""
+        cut, more = (
+            None if count is None else math.ceil(count / self.walkers)
+            for count in (estimate.truncation, estimate.remaining)
+        )
+        inefficiency = scaled(estimate.inefficiency, 1 / self.walkers)
+        return replace(
+            estimate, truncation=cut, truncations=(cut,), remaining=more, inefficiency=inefficiency
+        )
 
     def _of_all_walkers(self, estimate: Estimate) -> Estimate:
         counts_ess = estimate.cause in (Cause.FEW_EFFECTIVE, Cause.ESS_TARGET)
@@ -184,6 +213,17 @@ class _Ensemble:
         kept = n - (average.truncation or 0)
         error = average.standard_error * math.sqrt(self.walkers * kept / (n - start))
         return int(distances.argmax()) if distances.max() > _ASTRAY * error else None
+
+
+def _for_rows(options: Mapping[str, Any], rows: Sequence[str]) -> dict[str, Any]:
+    """The options, with targets for those rows alone."""
+    targets = {}
+    for option in TARGETS:
+        if isinstance(target := options.get(option), Mapping):
+            targets[option] = {row: target[row] for row in rows if row in target}
+        elif target is not None:
+            targets[option] = dict.fromkeys(rows, target)
+    return {**options, **targets}
 
 
 def _spread(name: str) -> str:

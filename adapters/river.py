@@ -67,7 +67,7 @@ class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
         return self.monitor.report()
 
     def _review(self) -> None:
-        report = self.monitor.report()
-        if report.mean is not None:
-            self._mean, self._cut = report.mean, report.truncation
+        for each in list(self.monitor.report().metrics.values())[:1]:
+            if each.mean is not None:
+                self._mean, self._cut = each.mean, int(each.truncation or 0)
         self._next_review = max(self._n + _FIRST_REVIEW, int(self._n * _GROWTH))

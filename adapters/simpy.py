@@ -62,6 +62,9 @@ class Observer:
         cut = {} if settings.fixed_cut is None else {"warmup": 0}
         self._stamped = bool(settings.period or settings.min_time)
         self._tallies = {name: self._series(settings.part([name], **cut)) for name in tallies}
+        self._tally_of = {
+            row: series.names[0] for series in self._loop.series for row in series.rows
+        }
         self._early = dict.fromkeys(tallies, 0)
         self._timed = self._series(settings.part(list(self._levels)), True) if levels else None
         self.stop = env.event()
@@ -128,7 +131,7 @@ class Observer:
         for name, each in estimates.items():
             if each.mean is None and self._env.now <= self._warmup:
                 each = replace(each, cause=Cause.FIXED_WARMUP, required=self._warmup)
-            elif each.mean is not None and (early := self._early.get(name)):
+            elif each.mean is not None and (early := self._early.get(self._tally_of.get(name, ""))):
                 each = replace(each, truncation=early, truncations=(early,))
             # The user chose every metric, so a constant one holds up the stop like any other.
             revised[name] = replace(each, ready=each.ready and each.trusted)

@@ -27,6 +27,7 @@ from steadystream.engine import (
     Stop,
     Truncation,
     WarmupRule,
+    combine,
 )
 
 if _TYPE_CHECKING:
@@ -64,6 +65,7 @@ __all__ = [
     "WarmupRule",
     "Watch",
     "analyze",
+    "combine",
     "load",
     "methods",
     "replicate",

@@ -30,6 +30,21 @@ def _target(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) 
     return _number(given[0])
 
 
+def _levels(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+    return list(map(_number, given)) or None
+
+
+def _stats(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+    stats: dict[str, str] = {}
+    for text in given:
+        name, equals, expression = map(str.strip, text.partition("="))
+        if not (name and equals) or "(" in name:
+            raise click.BadParameter(f"write NAME=EXPRESSION, such as 'v=var(x)', not {text!r}")
+        if stats.setdefault(name, expression) != expression:
+            raise click.BadParameter(f"two statistics are called {name!r}")
+    return stats or None
+
+
 def _warmup(ctx: click.Context, param: click.Parameter, text: str | None) -> str | float | None:
     if text is None or text in WARMUP_RULES:
         return text
@@ -48,6 +63,16 @@ _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
     "rel_precision": ("--rel", _TARGET, "Half-width to reach, as a share of the mean: 0.05 or 5%."),
     "abs_precision": ("--abs", _TARGET, "Half-width to reach. With --rel, either will do."),
     "min_ess": ("--ess", _TARGET, "Effective sample size to reach."),
+    "quantiles": (
+        "--quantile",
+        {"multiple": True, "callback": _levels, "metavar": "P"},
+        "Also estimate this quantile of each metric: 0.95 or 95%. Repeat for more.",
+    ),
+    "stats": (
+        "--stat",
+        {"multiple": True, "callback": _stats, "metavar": "NAME=EXPR"},
+        "Also estimate this, such as 'loss=mean(lost)/mean(arrived)'. Repeat for more.",
+    ),
     "confidence": ("--confidence", {**_COUNT, "metavar": "P"}, "Level of the intervals [0.95]."),
     "min_samples": ("--min-samples", _COUNT, "Never converge on fewer observations [live: 1000]."),
     "max_samples": ("--max-samples", _COUNT, "Give up after this many observations."),

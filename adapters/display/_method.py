@@ -60,6 +60,11 @@ def _version() -> str:
 def _run(report: Report) -> list[str]:
     if report.warmup == report.interval and report.interval in PROCEDURES:
         return [f"The mean was estimated within the selection procedure '{report.interval}'."]
+    if report.interval == "combined":
+        return [
+            "The estimates of independent runs were summed with weights, and the sides of their "
+            f"{percent(report.confidence)} confidence intervals in quadrature. {report.reason}"
+        ]
     if report.interval == "fishman":
         return [
             _warm_up(report),
@@ -67,7 +72,13 @@ def _run(report: Report) -> list[str]:
             f"{percent(report.confidence)} confidence interval were found by Fishman's "
             f"Procedure M. {report.reason}",
         ]
-    return [_warm_up(report), _interval(report), _outcome(report), _results(report)]
+    return [
+        _warm_up(report),
+        _interval(report),
+        _statistics(report),
+        _outcome(report),
+        _results(report),
+    ]
 
 
 def _selection(selection: Selection) -> list[str]:
@@ -113,6 +124,18 @@ def _interval(report: Report) -> str:
         "sequential stopping, and is widened for skewness"
         f"{' and Bonferroni-adjusted to hold for all metrics at once' * joint}."
         + (f" Only whole cycles of {position(report.period)} were kept." if report.period else "")
+    )
+
+
+def _statistics(report: Report) -> str:
+    texts = [each.statistic for each in report.metrics.values() if each.statistic]
+    quantiles = any("quantile" in text or "median" in text for text in texts)
+    return (
+        "Each other statistic was linearised at its estimate (the delta method), and that series "
+        "was cut and judged in the same way."
+        * bool(texts)
+        + " A quantile's interval is that of the share of the output below it, mapped back through "
+        "the distribution (Woodruff's method)." * quantiles
     )
 
 

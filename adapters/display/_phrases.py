@@ -16,7 +16,12 @@ def status(report: Report) -> str:
 
 
 def plus_minus(estimate: Estimate) -> str:
-    width = estimate.half_width
+    width, value = estimate.half_width, estimate.mean
+    if width and value is not None and estimate.low is not None and estimate.high is not None:
+        # A quantile's interval need not be symmetric.
+        up, down = estimate.high - value, value - estimate.low
+        if estimate.statistic and abs(up - down) > 0.05 * width:
+            return f"{figure(value, width)} +{figure(up, width)} -{figure(down, width)}"
     return figure(estimate.mean, width) + (f" ± {figure(width, width)}" if width else "")
 
 

@@ -12,6 +12,7 @@ from steadystream.adapters.files._notes import listing
 from steadystream.adapters.files._reader import Block, Reader, Settings
 from steadystream.adapters.files._sources import Rewritten, Source
 from steadystream.engine import TARGETS, Monitor, Report, time_out
+from steadystream.engine import Settings as MonitorSettings
 
 
 class _Chain:
@@ -127,10 +128,12 @@ class FileRun:
 
     def _start(self, names: tuple[str, ...]) -> None:
         options = dict(self._options)
+        added: dict[str, Any] = {option: options.get(option) for option in ("quantiles", "stats")}
+        rows = MonitorSettings(**added).rows(names) if names else ()
         for option in TARGETS:
             if names and isinstance(targets := options.get(option), dict):
                 options[option] = {
-                    names[i]: x for name, x in targets.items() for i in _targeted(name, names)
+                    rows[i]: x for name, x in targets.items() for i in _targeted(name, rows)
                 }
         self._names = names
         self.monitor = Monitor(chains=len(self._chains), metrics=names or None, **options)

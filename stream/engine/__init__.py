@@ -1,7 +1,8 @@
 """The only door to the engine: all that experiments and adapters may use.
 
-Data moves through `intake`, `estimate`, `decide` and `report`, and never back. A `Series` takes
-one stream of observations down that path, and the `StopLoop` ends a run of one or more of them.
+Data moves through `intake`, `estimate`, `decide` and `report`, and never back; `statistics`
+serves the first two. A `Series` takes one stream of observations down that path, and the
+`StopLoop` ends a run of one or more of them.
 """
 
 from steadystream.engine._loop import StopLoop
@@ -16,7 +17,7 @@ from steadystream.engine._monitor import (
 from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._settings import TARGETS, Settings
 from steadystream.engine.decide._stopping import PATIENCE, Ending, Status, Stopping
-from steadystream.engine.estimate._assessment import FEWEST_EFFECTIVE
+from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._rules import (
     INTERVAL_RULES,
     WARMUP_RULES,
@@ -32,6 +33,7 @@ from steadystream.engine.intake._blocks import (
 )
 from steadystream.engine.intake._chain import Chain, Digest, Layout
 from steadystream.engine.intake._intake import Intake
+from steadystream.engine.report._combine import combine
 from steadystream.engine.report._estimate import Estimate, barred, has_settled, slowest_first
 from steadystream.engine.report._events import Continue, Event, Shift, Stop, Truncation
 from steadystream.engine.report._pictures import Picture, Trace
@@ -39,6 +41,7 @@ from steadystream.engine.report._report import Report, has_pictures, in_brief, p
 from steadystream.engine.report._sentences import Nouns, sentence
 from steadystream.engine.report._table import Table, tally
 from steadystream.engine.report._wording import figure, percent, position, printable, roughly
+from steadystream.engine.statistics._distribution import Histogram
 
 __all__ = [
     "FEWEST_EFFECTIVE",
@@ -55,6 +58,7 @@ __all__ = [
     "Estimate",
     "Event",
     "Grade",
+    "Histogram",
     "Intake",
     "IntervalRule",
     "Layout",
@@ -75,6 +79,7 @@ __all__ = [
     "WarmupRule",
     "as_block",
     "barred",
+    "combine",
     "drain",
     "figure",
     "has_pictures",

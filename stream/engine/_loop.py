@@ -7,11 +7,16 @@ from dataclasses import replace
 from steadystream._errors import InputError
 from steadystream.engine._series import Series
 from steadystream.engine.decide._check import Check
-from steadystream.engine.decide._gates import Grade
 from steadystream.engine.decide._settings import Settings
 from steadystream.engine.decide._stopping import NEVER, Ending, Status, Stopping
 from steadystream.engine.estimate._rules import rule_name
-from steadystream.engine.report._estimate import Estimate, has_settled, place, slowest_first
+from steadystream.engine.report._estimate import (
+    Estimate,
+    gravity,
+    has_settled,
+    place,
+    slowest_first,
+)
 from steadystream.engine.report._events import Event, Stop, Subscriber
 from steadystream.engine.report._pictures import Summary
 from steadystream.engine.report._report import Report
@@ -157,8 +162,8 @@ class StopLoop:
             period=self.settings.period,
             discard=self._offset + _discard(looks, judged, revised),
             lengths=tuple(self._offset + each.offered for each in views[0].chains)
-            * (len(views) == 1),
-            _summaries=tuple(Summary.of(a.names, a.chains, b, a.history) for a, b in looks if b),
+            * all(each.auxiliary for each in views[1:]),
+            _summaries=tuple(Summary.of(a.rows, a.chains, b, a.history) for a, b in looks if b),
         )
 
     def _worded(self, estimates: Estimates) -> Estimates:
@@ -174,7 +179,7 @@ class StopLoop:
             worded[name] = replace(
                 own,
                 trusted=own.trusted and estimates[guard].trusted,
-                grade=max(own.grade, estimates[guard].grade, key=_GRAVITY.index),
+                grade=max(own.grade, estimates[guard].grade, key=gravity),
                 reason=sentence(self.narrator.metric(None if alone else subject, speaker)),
                 **{field: getattr(speaker, field) for field in _WAIT if speaker is not own},
             )
@@ -194,7 +199,6 @@ class StopLoop:
         return [Stop(result.n, result)]
 
 
-_GRAVITY = [None, *Grade]
 _WAIT = ("ready", "remaining", "cause", "observed", "required", "chain")
 
 
@@ -220,8 +224,8 @@ def _discard(
         name: cut + (revised[name].truncation or 0) - (judged[name].truncation or 0)
         for series, check in looks
         if check and series.weighted == timed
-        for name, cut in zip(series.names, check.found.discard.tolist(), strict=True)
-        if not math.isnan(cut)
+        for name, cut in zip(series.rows, check.found.discard.tolist(), strict=True)
+        if not math.isnan(cut) and not (series.auxiliary and name in series.names)
     }
     settled = [cut for name, cut in cuts.items() if has_settled(revised[name])]
     return place(max(settled or cuts.values(), default=0), timed)

@@ -1,6 +1,6 @@
 """The monitor: observations go in, events come out. It does no I/O."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Self, TypedDict
 
 from steadystream.engine._loop import StopLoop
@@ -32,6 +32,8 @@ class Options(TypedDict, total=False):
     trust_ess: float
     period: float | None
     min_time: float | None
+    quantiles: Sequence[float] | None
+    stats: Mapping[str, str] | None
 
 
 class Monitor(Intake[Event]):
@@ -61,6 +63,8 @@ class Monitor(Intake[Event]):
             than 200 stops an expensive run sooner, at the risk of missing a slow change.
         period: a known cycle, in observations or in time. Only whole cycles are cut or kept.
         min_time: never converge before every chain's times span this much.
+        quantiles: levels such as 0.95, each of which adds a row like "wait.p95" for every metric.
+        stats: {name: expression}, such as "mean(lost) / mean(arrived)"; each adds a row.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -92,6 +96,8 @@ class Monitor(Intake[Event]):
         trust_ess: float = 200,
         period: float | None = None,
         min_time: float | None = None,
+        quantiles: Sequence[float] | None = None,
+        stats: Mapping[str, str] | None = None,
     ) -> None:
         settings = Settings(
             rel_precision=rel_precision,
@@ -112,6 +118,8 @@ class Monitor(Intake[Event]):
             trust_ess=trust_ess,
             period=period,
             min_time=min_time,
+            quantiles=quantiles,
+            stats=stats,
         )
         self._loop = StopLoop(settings)
         self._series = self._loop.add(settings)

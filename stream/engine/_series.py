@@ -14,7 +14,7 @@ from steadystream.engine.decide._gates import TRUSTED_CYCLES, Cause, Grade
 from steadystream.engine.decide._settings import FIRST_CHECK, Settings, checked_chains
 from steadystream.engine.decide._shift import ShiftWatch
 from steadystream.engine.decide._stopping import NEVER, Status
-from steadystream.engine.estimate._assessment import assess
+from steadystream.engine.estimate._rows import assess
 from steadystream.engine.intake._chain import Chain, Layout
 from steadystream.engine.report._estimate import Estimate, estimates_of, place
 from steadystream.engine.report._events import Continue, Event, Shift, Truncation
@@ -44,6 +44,9 @@ class Series:
         self.wanted: Sequence[str] | None = settings.metrics
         self.skips_invalid, self.period = settings.on_invalid == "skip", settings.period
         self.names: tuple[str, ...] = ()
+        self.rows: tuple[str, ...] = ()  # the metrics, and then the statistics
+        # Set where it is a finer view of another series, and only its statistics are reported.
+        self.auxiliary = False
         self.chains: list[Chain] = []
         self.chain_count, self.closed = settings.chains, False
         self.timed = self.weighted = False  # observations have times; and are weighted by them
@@ -56,6 +59,10 @@ class Series:
     def n(self) -> int:
         return sum(chain.n for chain in self.chains)
 
+    @property
+    def _unreported(self) -> int:
+        return len(self.names) * self.auxiliary
+
     def begin(self, names: tuple[str, ...], timed: bool, weighted: bool = True) -> None:
         settings, weighted = self.settings, timed and weighted
         cut, period = settings.fixed_cut, settings.period
@@ -67,13 +74,16 @@ class Series:
             raise InputError(f"period={period:g} counts observations, so it must be at least 2")
         self.targets = settings.targets(names)
         self.names, self.timed, self.weighted = names, timed, weighted
-        layout = Layout(len(names), cut, period, timed, weighted)
+        plan = settings.plan(names)
+        self.rows = (*names, *(each.name for each in plan.statistics))
+        self._texts = [*(None for _ in names), *(each.text for each in plan.statistics)]
+        layout = Layout(len(names), cut, period, timed, weighted, plan)
         self.chains = [Chain(layout) for _ in range(self.chain_count)]
         if period and not self.closed:
             self.next_check = self.next_look = self._on_a_cycle(self.next_check)
-        self.watch = ShiftWatch(len(names), self.chain_count, self.settings.drift_detector)
-        self.announced = np.full(len(names), np.nan)  # the cut in each metric's last Truncation
-        self.calm_since = np.full(len(names), np.inf)
+        self.watch = ShiftWatch(len(self.rows), self.chain_count, self.settings.drift_detector)
+        self.announced = np.full(len(self.rows), np.nan)  # the cut in each metric's last Truncation
+        self.calm_since = np.full(len(self.rows), np.inf)
 
     def add_chain(self) -> None:
         self.chain_count = checked_chains(self.chain_count + 1)
@@ -105,7 +115,7 @@ class Series:
     def close(self, check: Check | None) -> list[Event]:
         self.closed, self._closing_check = True, check
         self.next_check = self.next_look = NEVER
-        return [] if check is None else self._truncations(check, final=True)
+        return [] if check is None or self.auxiliary else self._truncations(check, final=True)
 
     def as_of_now(self) -> "Series":
         """A copy with the latest levels held until the clock's time."""
@@ -137,8 +147,8 @@ class Series:
     def estimates(self, check: Check | None) -> dict[str, Estimate]:
         """Still without their `reason`."""
         if check is not None:
-            found = estimates_of(check, range(len(self.names)), self.weighted)
-            return dict(zip(self.names, found, strict=True))
+            found = estimates_of(check, range(len(self.rows)), self.weighted, self._texts)
+            return dict(list(zip(self.rows, found, strict=True))[self._unreported :])
         cause, observed, required = Cause.NO_DATA, self.n, self.settings.fixed_cut or None
         if self.period and any(chain.n > chain.early for chain in self.chains):
             cause, observed, required = Cause.FEW_CYCLES, 0, TRUSTED_CYCLES
@@ -152,15 +162,15 @@ class Series:
             grade=Grade.TOO_SHORT,
             skipped=sum(sum(chain.dropped) for chain in self.chains),
         )
-        return dict.fromkeys(self.names, blank)
+        return dict.fromkeys(self.rows[self._unreported :], blank)
 
     def _waiting(self, check: Check | None) -> str:
-        total = len(self.names)
+        total = len(self.rows)
         if check is None:
             return self.narrator.waiting(*next(iter(self.estimates(None).items())), total, total)
-        (slowest,) = estimates_of(check, [check.slowest], self.weighted)
+        (slowest,) = estimates_of(check, [check.slowest], self.weighted, self._texts)
         waiting = int(np.count_nonzero(~check.ready))
-        return self.narrator.waiting(self.names[check.slowest], slowest, waiting, total)
+        return self.narrator.waiting(self.rows[check.slowest], slowest, waiting, total)
 
     def _schedule(self, n: int, check: float) -> None:
         floor = self.settings.fewest_live
@@ -198,7 +208,7 @@ class Series:
         for metric in np.flatnonzero(shifted.any(axis=1)).tolist():
             chain = int(shifted[metric].argmax())
             at = place(moved[metric, chain], self.weighted)
-            events.append(Shift(check.n, self.names[metric], chain, at))
+            events.append(Shift(check.n, self.rows[metric], chain, at))
             self.watch.disarm(metric)
         return events
 
@@ -212,6 +222,6 @@ class Series:
             before = self.announced[metric]
             previous = None if math.isnan(before) else place(before, self.weighted)
             cut = place(cuts[metric], self.weighted)
-            events.append(Truncation(check.n, self.names[metric], cut, previous))
+            events.append(Truncation(check.n, self.rows[metric], cut, previous))
         self.announced[news] = cuts[news]
         return events

@@ -100,8 +100,10 @@ def restore_state(saved: Saved, series: Series) -> None:
             values = _upgraded(values, series.settings.fixed_cut, series.timed)
         chain.restore(values, by_owner[str(i)])
         for metric, own_values in values["own"].items():
-            chain.own[int(metric)] = own = Chain(chain.layout, metrics=1)
+            chain.own[int(metric)] = own = chain.for_one_metric()
             own.restore(own_values, by_owner[f"{i}-{metric}"])
+        for k, (each, its_values) in enumerate(zip(chain.derived, values["derived"], strict=True)):
+            each.restore(its_values, by_owner[f"{i}+{k}"])
 
 
 def _stored(chain: Chain, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]:
@@ -111,7 +113,8 @@ def _stored(chain: Chain, prefix: str, arrays: dict[str, Any]) -> dict[str, Any]
     own = {
         metric: _stored(each, f"{prefix}-{metric}", arrays) for metric, each in chain.own.items()
     }
-    return {**values, "own": dict(sorted(own.items()))}
+    derived = [_stored(each, f"{prefix}+{k}", arrays) for k, each in enumerate(chain.derived)]
+    return {**values, "own": dict(sorted(own.items())), "derived": derived}
 
 
 def _upgraded(values: dict[str, Any], cut: float | None, timed: bool) -> dict[str, Any]:
@@ -122,6 +125,7 @@ def _upgraded(values: dict[str, Any], cut: float | None, timed: bool) -> dict[st
         "early": 0 if timed else min(values["absorbed"], int(cut or 0)),
         "dropped": [values["skipped"]],
         "own": {},
+        "derived": [],
     }
 
 

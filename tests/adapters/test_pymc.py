@@ -160,3 +160,11 @@ def test_a_wall_clock_budget_keeps_every_chain(sample, cores):
     posterior, report = sample(stop, cores=cores), stop.report()
     assert report.status == "exhausted" and "0.5 s" in report.reason
     assert (posterior.sizes["chain"], 2 * posterior.sizes["draw"]) == (2, report.n)
+
+
+def test_quantiles_are_those_of_the_draws(sample):
+    stop = Callback(metrics=["effect"], quantiles=[0.05], min_ess={"effect.p5": 500}, warmup=0)
+    posterior, report = sample(stop, cores=2), stop.report()
+    found = report.metrics["effect.p5"]
+    assert report.converged and found.ess >= 500
+    assert found.value == np.quantile(posterior["effect"], 0.05, method="inverted_cdf")

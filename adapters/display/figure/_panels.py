@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 
 from steadystream._types import Floats
 from steadystream.adapters.display._traces import means_between
-from steadystream.engine import Estimate, Picture, Report, Trace, picture, position
+from steadystream.engine import (
+    Estimate,
+    Histogram,
+    Picture,
+    Report,
+    Trace,
+    picture,
+    position,
+    printable,
+)
 
 MOST_CHAINS = 32
 INK, WARM, GOOD = "ink", "#e08a1e", "#1a9c6b"  # ink is the colour of the text
@@ -67,8 +76,10 @@ def panels(report: Report, metric: str) -> list[Panel]:
             _whole_run(traces, estimate, timed),
             _start(traces, estimate, timed),
             _history(drawn, estimate) if len(drawn.checks) > 2 else _running_mean(traces, estimate),
+            _distribution(drawn.histogram, estimate, timed)
+            if drawn.histogram
             # The curve of a constant is only rounding error.
-            _mser([] if estimate.sd == 0 else traces, timed),
+            else _mser([] if estimate.sd == 0 else traces, timed),
             _cusum(traces, timed),
             _periodogram(drawn),
         ]
@@ -91,6 +102,8 @@ def _whole_run(traces: list[Trace], estimate: Estimate, timed: bool) -> Panel:
     span = _beginning(traces, timed), max(trace.edges[-1] for trace in traces)
     marks += _level(estimate, span)
     note = "Means of equal stretches. The warm-up is shaded, and the estimate is dashed."
+    if estimate.statistic:
+        note = "What each stretch says of the statistic, to first order. The warm-up is shaded."
     shades = _warm_ups(traces, span[0])
     return Panel("The whole run", note, _axis(timed), marks, shades, span, limits)
 
@@ -161,6 +174,21 @@ def _mser(traces: list[Trace], timed: bool) -> Panel:
     steep = any(np.max(mark.y) > 20 for mark in marks)
     axis = "time deleted" if timed else "observations deleted"
     return Panel("MSER curve", note, axis, marks, shades, log_x=True, log_y=steep)
+
+
+def _distribution(histogram: Histogram, estimate: Estimate, timed: bool) -> Panel:
+    x, tops = histogram.edges.repeat(2)[1:-1], 100 * histogram.shares.repeat(2)
+    marks = [
+        Mark("band", "share", _COLOURS[0], x, 0 * tops, tops),
+        Mark("line", "share", _COLOURS[0], x, tops),
+    ]
+    # The user's text goes in the note, since Plotly reads markup in an axis's title.
+    what = f"{printable(histogram.label):.60}"
+    note = f"Of {what}: the % of the kept {'time' if timed else 'observations'} in each bin."
+    if histogram.marked and estimate.mean is not None:
+        marks.append(Mark("dashes", "estimate", INK, [estimate.mean] * 2, [0, tops.max()]))
+        note += " The estimate is dashed."
+    return Panel("The distribution after the cut", note, "value", marks)
 
 
 def _cusum(traces: list[Trace], timed: bool) -> Panel:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from steadystream._errors import InputError, listing
 from steadystream.adapters.display._extra import require
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_IN_LEGEND = 8
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # names stay text
 
 
 def plot(report: Report, metric: str | None = None) -> Figure:
@@ -47,8 +48,7 @@ def plot(report: Report, metric: str | None = None) -> Figure:
         f"{printable(metric):.60} = {plus_minus(estimate)}{level}, "
         f"{status(report)} after {plural(report.n, 'observation')}",
         fontweight="bold",
-        parse_math=False,
-        usetex=False,
+        **_PLAIN,
     )
     return figure
 
@@ -58,8 +58,12 @@ def _draw(axes: Axes, panel: Panel) -> None:
 
     axes.set_title(panel.title, loc="left", fontsize="medium", fontweight="bold", pad=36)
     note = textwrap.fill(panel.note, 54)
-    above = {"xycoords": "axes fraction", "xytext": (0, 32), "textcoords": "offset points"}
-    axes.annotate(note, (0, 1), va="top", fontsize=8, alpha=0.7, **above)  # type: ignore[arg-type]
+    above: dict[str, Any] = {
+        "xycoords": "axes fraction",
+        "xytext": (0, 32),
+        "textcoords": "offset points",
+    }
+    axes.annotate(note, (0, 1), va="top", fontsize=8, alpha=0.7, **above, **_PLAIN)
     if not panel.marks:
         axes.text(0.5, 0.5, "Too little varied data", ha="center", alpha=0.7)
         axes.set_axis_off()

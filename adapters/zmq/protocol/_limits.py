@@ -27,11 +27,14 @@ class Refusal(InputError):
         self.code = code
 
 
-def footprint(metrics: int, chains: int) -> int:
-    """The most bytes that a monitor holds: batch means, ring buffer and staging area."""
+def footprint(metrics: int, chains: int, statistics: int = 0) -> int:
+    """The most bytes that a monitor holds: batch means, ring buffer and staging area.
+
+    `statistics` is what each chain holds for those.
+    """
     ring = max(min(metrics * MIB // 2, 2 * MIB), 512 * metrics)
     stage = max(min(metrics * MIB // 16, MIB), 256 * metrics)
-    return chains * (25_000 * metrics + ring + stage)
+    return chains * (25_000 * metrics + ring + stage + statistics)
 
 
 def check_size(frames: Sequence[bytes]) -> None:

@@ -23,6 +23,8 @@ RUN_OPTIONS = (
     "period",
     "min_time",
     "max_seconds",
+    "quantiles",
+    "stats",
 )
 Header = dict[str, Any]
 _T = TypeVar("_T")

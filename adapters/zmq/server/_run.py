@@ -6,7 +6,7 @@ from typing import Any
 
 from steadystream._types import Floats
 from steadystream.adapters.zmq.protocol._limits import footprint
-from steadystream.engine import Continue, Event, Monitor, Report, Stop, Truncation
+from steadystream.engine import Continue, Event, Monitor, Report, Stop, Truncation, settings_of
 
 # A log on a full disk, or one whose reader has left, must not take the runs down with it.
 despite_output_errors = suppress(OSError)
@@ -48,6 +48,7 @@ class Run:
     opened: float = 0.0  # on the server's clock, which stands still while the server is down
     names: tuple[str, ...] = ()
     timed: bool = False
+    for_statistics: int = 0  # bytes in each chain
     seats: dict[int, Seat] = field(default_factory=dict)
     cuts: dict[str, float] = field(default_factory=dict)
     waiting_for: str = "No check has been made yet."
@@ -66,6 +67,8 @@ class Run:
 
     def __post_init__(self) -> None:
         self.monitor.subscribe(self.record)
+        if self.names:
+            self.for_statistics = settings_of(self.monitor).plan(self.names).most_bytes
 
     @property
     def result(self) -> Report | None:
@@ -73,7 +76,7 @@ class Run:
 
     @property
     def memory(self) -> int:
-        return footprint(len(self.names), self.monitor.chains)
+        return footprint(len(self.names), self.monitor.chains, self.for_statistics)
 
     @property
     def over(self) -> bool:

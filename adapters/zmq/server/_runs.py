@@ -81,12 +81,14 @@ class Runs:
                 raise Refusal(
                     "limit", f"a run has at most {most:,} {kind} (--max-{kind}), not {count:,}"
                 )
+        extra = run.for_statistics
         if names and not run.names:
             for name in names:
                 checked_name("metric", name)
             settings_of(run.monitor).targets(names)
-        self.make_room(run, footprint(len(names), chains))
-        run.names = names
+            extra = settings_of(run.monitor).plan(names).most_bytes
+        self.make_room(run, footprint(len(names), chains, extra))
+        run.names, run.for_statistics = names, extra
         while run.monitor.chains < chains:
             run.monitor.add_chain()
 

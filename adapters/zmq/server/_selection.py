@@ -11,6 +11,7 @@ from steadystream.experiments.selection._goal import Goal
 from steadystream.experiments.selection._screening import Entry, Selector
 
 _SELECTION_SETS = frozenset((*TARGETS, "confidence", "min_samples", "max_samples"))
+_ADD_ROWS = frozenset(("quantiles", "stats"))
 
 
 class SelectionRuns(Runs):
@@ -43,6 +44,8 @@ class SelectionRuns(Runs):
     def monitor(self, own: dict[str, Any]) -> Monitor:
         if taken := sorted(own.keys() & _SELECTION_SETS):
             raise Refusal("conflict", f"this server runs a selection, which sets {listing(taken)}")
+        if (own.keys() | self.defaults.keys()) & _ADD_ROWS:
+            raise Refusal("conflict", "a selection compares one mean, not quantiles or stats")
         return super().monitor(own)
 
     def open(self, name: str, own: dict[str, Any], names: tuple[str, ...], chains: int) -> Run:

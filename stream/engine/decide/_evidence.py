@@ -6,7 +6,8 @@ import numpy as np
 
 from steadystream._types import Bools, Floats
 from steadystream.engine.decide._settings import FIRST_CHECK, Settings, Targets
-from steadystream.engine.estimate._assessment import FEWEST_EFFECTIVE, Assessment
+from steadystream.engine.estimate._assessment import Assessment
+from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._spectrum import FLAT_BAND
 from steadystream.engine.intake._chain import Chain
 
@@ -25,6 +26,9 @@ _LUCK = 0.2
 LEVEL, WANDERING = 0.7, 0.1
 # However low `min_samples` is, a chain with fewer observations cannot vouch for the others.
 _FEWEST_PER_CHAIN = 16
+# A ratio is far from linear in a denominator that is within this many standard errors of zero.
+_CLEARANCE = 5.0
+_TAIL, _FEWEST_BEYOND = 0.1, 4
 
 
 class Evidence:
@@ -74,6 +78,7 @@ class Evidence:
             settings.trust_ess * (1 + found.lopsided**2) * (1 + _ONE_LOOK * strictness)
         )
         self._set_interval(confirmed)
+        self._set_ends()
         self.target: Floats = np.fmax(targets.absolute, targets.relative * np.abs(found.mean))
         # A target that has only just been met has itself carried the run on.
         self.loose: Bools = ~(
@@ -139,6 +144,24 @@ class Evidence:
         passes = ~confirmed & ~short & (self.ess >= self.fewest_effective)
         widening += _LUCK * found.doubt * passes * self.band_needed / FLAT_BAND
         self.half_width: Floats = (width + doubt * (cautious - width)) * widening
+
+    def _set_ends(self) -> None:
+        """A quantile's interval is mapped back through its distribution, which `stretch`es it."""
+        found, linear = self.found, self.half_width
+        self.near_pole: Bools = found.clearance < _CLEARANCE
+        self.half_width = np.where(self.near_pole, np.nan, linear)
+        self.low, self.high = found.mean - self.half_width, found.mean + self.half_width
+        tails = np.full(len(linear), np.nan)
+        for row in np.flatnonzero(found.derived.astype(bool)).tolist():
+            if quantile := found.derived[row].quantile:
+                self.low[row], self.high[row] = quantile.interval(linear[row])
+                self.half_width[row] = (self.high[row] - self.low[row]) / 2
+                tails[row] = min(quantile.share, 1 - quantile.share)
+        # A long wait for the next value beyond a quantile does not mean that it is stuck.
+        waiting = (tails < _TAIL) & found.stuck.any(axis=1)
+        self.few_beyond: Bools = (tails * found.kept < _FEWEST_BEYOND) | waiting
+        self.stretch: Floats = self.half_width / linear
+        self.too_far_out: Bools = np.isfinite(linear) & np.isnan(self.low) & ~self.near_pole
 
 
 @lru_cache

@@ -25,6 +25,8 @@ class Cause(StrEnum):
     NO_DATA = auto()
     FIXED_WARMUP = auto()
     SHORT_CHAIN = auto()
+    UNDEFINED = auto()
+    ZERO_DENOMINATOR = auto()
     CONSTANT = auto()
     STUCK = auto()
     DRIFT = auto()
@@ -33,6 +35,7 @@ class Cause(StrEnum):
     DISAGREEMENT = auto()
     WANDERING = auto()
     FEW_CYCLES = auto()
+    FAR_TAIL = auto()
     TOO_SHORT = auto()
     SLOW_MIXING = auto()
     NEAR_ZERO = auto()
@@ -102,6 +105,14 @@ def _first_copy(e: Evidence) -> Any:
 
 # The first shut gate without a forecast is reported; failing that, the longest forecast.
 GATES = (
+    Gate(
+        Cause.UNDEFINED,
+        Role.LENGTH,
+        # Unless invalid values are to be skipped, only a statistic's own terms can be at fault.
+        lambda e: (e.found.skipped > 0) & (e.settings.on_invalid != "skip"),
+        observed=lambda e: e.found.skipped,
+        grade=Grade.TOO_SHORT,
+    ),
     Gate(Cause.NO_DATA, Role.LENGTH, lambda e: e.found.kept == 0, grade=Grade.TOO_SHORT),
     Gate(
         Cause.SHORT_CHAIN,
@@ -119,6 +130,13 @@ GATES = (
         required=_shortest_trusted,
         grade=Grade.TOO_SHORT,
     ),
+    Gate(
+        Cause.ZERO_DENOMINATOR,
+        Role.LENGTH,
+        lambda e: e.near_pole,
+        observed=lambda e: e.found.clearance,
+        grade=Grade.TOO_SHORT,
+    ),
     Gate(Cause.CONSTANT, Role.STEADINESS, lambda e: e.found.constant, grade=Grade.CONSTANT),
     Gate(
         Cause.FEW_CYCLES,
@@ -128,6 +146,7 @@ GATES = (
         required=lambda e: TRUSTED_CYCLES,
         grade=Grade.TOO_SHORT,
     ),
+    Gate(Cause.FAR_TAIL, Role.LENGTH, lambda e: e.few_beyond, grade=Grade.TOO_SHORT),
     Gate(
         Cause.STUCK,
         Role.STEADINESS,
@@ -173,6 +192,7 @@ GATES = (
         lambda e: ~e.level & (e.found.levels_off < WANDERING) & (e.found.kept >= _FEWEST_TO_WANDER),
         grade=Grade.DRIFTING,
     ),
+    Gate(Cause.FAR_TAIL, Role.LENGTH, lambda e: e.too_far_out, grade=Grade.TOO_SHORT),
     Gate(
         Cause.TOO_SHORT,
         Role.LENGTH,
@@ -193,9 +213,7 @@ GATES = (
         Cause.NEAR_ZERO,
         Role.AIM,
         lambda e: (
-            (np.abs(e.found.mean) <= e.half_width)
-            & np.isnan(e.targets.absolute)
-            & (e.half_width > e.target)
+            (e.low <= 0) & (e.high >= 0) & np.isnan(e.targets.absolute) & (e.half_width > e.target)
         ),
     ),
     Gate(

@@ -10,8 +10,15 @@ import numpy as np
 from steadystream._errors import InputError, is_number, listing, positive, whole_number
 from steadystream._types import Bools, Floats
 from steadystream.engine.decide._shift import DriftDetector
-from steadystream.engine.estimate._assessment import FEWEST_EFFECTIVE
+from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._rules import IntervalRule, Rules, WarmupRule
+from steadystream.engine.statistics._plan import (
+    Plan,
+    checked_quantiles,
+    make_plan,
+    metrics_in,
+    parsed_stats,
+)
 
 Target = float | Mapping[str, float] | None
 TARGETS = ("rel_precision", "abs_precision", "min_ess")
@@ -52,6 +59,8 @@ class Settings:
     trust_ess: float = FEWEST_EFFECTIVE
     period: float | None = None
     min_time: float | None = None
+    quantiles: Sequence[float] | None = None
+    stats: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         for option in TARGETS:
@@ -75,6 +84,13 @@ class Settings:
             self.max_samples = whole_number("max_samples", self.max_samples, 1)
         if self.on_invalid not in ("raise", "skip"):
             raise InputError(f"on_invalid must be 'raise' or 'skip', not {self.on_invalid!r}")
+        self.quantiles, self._roots = checked_quantiles(self.quantiles), parsed_stats(self.stats)
+        self.stats = dict(self.stats) if self.stats else None
+        if self.period and (self.quantiles or self.stats):
+            raise InputError(
+                "period serves only means, so it cannot be combined with quantiles or stats; "
+                "watch an indicator such as wait > 5 as a metric of its own"
+            )
         if self.metrics is not None:
             self.metrics = [self.metrics] if isinstance(self.metrics, str) else list(self.metrics)
             if not self.metrics or len(set(self.metrics)) < len(self.metrics):
@@ -92,17 +108,35 @@ class Settings:
         if self.fixed_cut is not None:
             self.warmup = self.fixed_cut
 
+    def plan(self, names: Sequence[str]) -> Plan:
+        return make_plan(names, self.quantiles or (), self.stats or {})
+
+    def rows(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Those of a report on these metrics."""
+        return (*names, *(each.name for each in self.plan(names).statistics))
+
     def part(self, names: Sequence[str], **changes: Any) -> "Settings":
         """For a series with some of the `metrics`. The budget is the whole run's, not its own."""
+        stats = {}
+        for label, text in (self.stats or {}).items():
+            if (used := metrics_in(self._roots[label])) <= set(names):
+                stats[label] = text
+            elif used & set(names):
+                raise InputError(
+                    f"stats[{label!r}] mixes {listing(sorted(used))}, which do not come together"
+                )
+        rows = replace(self, stats=stats, metrics=None).rows(names)
         for option in TARGETS:
             if isinstance(target := getattr(self, option), dict):
-                changes[option] = {name: target[name] for name in names if name in target}
-        if self.simultaneous and self.metrics and len(names) < len(self.metrics):
-            changes["confidence"] = 1 - (1 - self.confidence) * len(names) / len(self.metrics)
-        return replace(self, metrics=names, max_samples=None, **changes)
+                changes[option] = {name: target[name] for name in rows if name in target}
+        if self.simultaneous and len(rows) < (total := len(self.rows(self.metrics or names))):
+            changes["confidence"] = 1 - (1 - self.confidence) * len(rows) / total
+        return replace(self, metrics=names, stats=stats, max_samples=None, **changes)
 
-    def targets(self, names: Sequence[str]) -> Targets:
-        named = np.zeros(len(names), dtype=bool)
+    def targets(self, metrics: Sequence[str]) -> Targets:
+        names = self.rows(metrics)
+        # A statistic was asked for by name, so it is not passed over for being constant.
+        named = np.array([name in self._roots for name in names])
         columns = []
         for option in TARGETS:
             target = getattr(self, option)

@@ -1,6 +1,7 @@
 """Where one chain's warm-up ends."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from steadystream.engine.estimate._drift import (
     Drift,
     find_drift,
 )
+from steadystream.engine.estimate._flatline import flatline
 from steadystream.engine.estimate._rules import WarmupRule
 from steadystream.engine.estimate._spectrum import Spectrum
 from steadystream.engine.intake._chain import Chain
@@ -36,6 +38,21 @@ class Cut:
     # share of the run.
     insurance: Floats | float = 0.0
     tentative: Floats | float = 0.0
+
+    @staticmethod
+    def by_rule(rule: WarmupRule, chain: Chain, metrics: slice) -> "Cut":
+        record = chain.record
+        cells = chain.cells(metrics)[0] if record.ring is None else record._finest(metrics)
+        edges = cells.edges
+        if record.ring is not None:
+            series, unit = cells.means, 1.0
+        elif chain.layout.hold or chain.cycles:
+            whole = Span(cells, np.zeros(len(cells.means), dtype=np.int64))
+            series, unit = whole.mean[:, None] + whole.bins * whole.scale[:, None], edges[-1] / BINS
+        else:
+            series, unit = record.batch_means._batches(metrics).means, record.batch_means.batch_size
+        answers = np.array([_ask(rule, each) for each in series])
+        return Cut(Span(cells, cell_at(edges, answers[:, 0] * float(unit))), answers[:, 1] == 0)
 
     @property
     def room(self) -> Floats:
@@ -75,7 +92,27 @@ class Cut:
         return replace(self, kept=Span(span.cells, first))
 
 
-def visible_cut(cells: Cells, earliest: Floats, movable: Bools) -> Cut:
+class Cutting(NamedTuple):
+    cuts: list[Cut]
+    constant: Bools  # chains × rows, as is the next
+    stuck: Bools
+
+
+def cut_chains(cells: list[Cells], earliest: Floats, search: bool) -> Cutting:
+    """Without a `search`, each cut is at its `earliest`, which is chains × rows."""
+    constant, stuck = np.array([flatline(each) for each in cells]).transpose(1, 0, 2)
+    if not search:
+        spans = (
+            Span(each, cell_at(each.edges, at)) for each, at in zip(cells, earliest, strict=True)
+        )
+        return Cutting([Cut(span, span.first < 0) for span in spans], constant, stuck)
+    # A flat tail has no variance, so it would win any cut.
+    movable = ~(constant | stuck) & [[c.counts[-1] >= 2 * FEWEST_FOR_INTERVAL] for c in cells]
+    cuts = _without_drift(list(map(_visible_cut, cells, earliest, movable)), movable)
+    return Cutting(cuts, constant, stuck)
+
+
+def _visible_cut(cells: Cells, earliest: Floats, movable: Bools) -> Cut:
     """Cut what stands out from the noise."""
     end, tapers = _visible_end(cells, movable)
     edges = cells.edges
@@ -84,7 +121,7 @@ def visible_cut(cells: Cells, earliest: Floats, movable: Bools) -> Cut:
     return Cut(_leaving_enough(cells, first), np.zeros(len(first), dtype=bool), tapers / 8)
 
 
-def without_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
+def _without_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
     """Cut what is faint but would bias the mean. `movable` is chains × metrics."""
     if len(cuts) > 1:
         cuts = _without_common_drift(cuts, np.logical_and.reduce(movable))
@@ -130,21 +167,6 @@ def _without_common_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
         cut.deepened(drift._replace(fraction=drift.fraction * shortest / cut.kept.weight), movable)
         for cut in cuts
     ]
-
-
-def cut_by_rule(rule: WarmupRule, chain: Chain, metrics: slice) -> Cut:
-    record = chain.record
-    cells = chain.cells(metrics)[0] if record.ring is None else record._finest(metrics)
-    edges = cells.edges
-    if record.ring is not None:
-        series, unit = cells.means, 1.0
-    elif chain.layout.hold or chain.cycles:
-        whole = Span(cells, np.zeros(len(cells.means), dtype=np.int64))
-        series, unit = whole.mean[:, None] + whole.bins * whole.scale[:, None], edges[-1] / BINS
-    else:
-        series, unit = record.batch_means._batches(metrics).means, record.batch_means.batch_size
-    answers = np.array([_ask(rule, each) for each in series])
-    return Cut(Span(cells, cell_at(edges, answers[:, 0] * float(unit))), answers[:, 1] == 0)
 
 
 def _leaving_enough(cells: Cells, first: Ints) -> Span:

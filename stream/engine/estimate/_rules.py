@@ -103,6 +103,11 @@ class Rules:
     warmup: WarmupRule | None
     interval: IntervalRule | None
 
+    @property
+    def is_default(self) -> bool:
+        """Whether the cut is left to the default search."""
+        return self.fixed_cut is None and self.warmup is None
+
     @classmethod
     def chosen(cls, warmup: Any, interval: Any) -> "Rules":
         fixed = float(warmup) if is_number(warmup) and warmup >= 0 else None

@@ -3,7 +3,7 @@
 import struct
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from steadystream.accumulators._batch_means import SLAB
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._record import Record
 from steadystream.engine.intake._cycles import LONGEST_GAP, Cycles
+from steadystream.engine.statistics._plan import Plan, TermSet
+from steadystream.engine.statistics._terms import Terms
 
 # Blocks are transposed in pieces of about this many values, to bound the copy.
 _PIECE = 2**18
@@ -33,6 +35,7 @@ class Layout:
     period: float | None = None
     timed: bool = False
     hold: bool = False
+    plan: Plan = field(default_factory=Plan)
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,17 @@ class Digest:
 
 
 class Chain:
-    """A metric that lacks a value where others have one goes on in a chain of its `own`."""
+    """A metric that lacks a value where others have one goes on in a chain of its `own`.
 
-    def __init__(self, layout: Layout, metrics: int | None = None) -> None:
-        self.layout, metrics = layout, metrics or layout.metrics
-        self.record = Record._among(metrics, layout.metrics)
-        self.cycles = Cycles(metrics, layout.period, layout.timed) if layout.period else None
+    The terms of the statistics are `derived` from each observation, into chains of theirs.
+    """
+
+    def __init__(self, layout: Layout, record: Record | None = None) -> None:
+        self.layout, self.record = layout, record or Record(layout.metrics)
+        self.derived = [] if record else list(map(self._for_terms, layout.plan.term_sets))
+        self.cycles = (
+            Cycles(self.record.metrics, layout.period, layout.timed) if layout.period else None
+        )
         self.own: dict[int, Chain] = {}
         self.absorbed = self.early = 0  # in all, and within the fixed warm-up
         self.skipped = 0  # observations with an invalid value
@@ -118,7 +126,7 @@ class Chain:
     def absorb(self, rows: Floats, times: Floats | None, gaps: bool = False) -> None:
         """With `gaps`, NaN stands for a value that is to be skipped."""
         width = self.record.metrics
-        whole = width == 1 and times is None and self.cycles is None
+        whole = width == 1 and times is None and not (self.cycles or self.derived)
         step = len(rows) if whole else max(1, _PIECE // width)
         for start in range(0, len(rows), step):
             piece = slice(start, start + step)
@@ -127,7 +135,7 @@ class Chain:
     def absorb_if_plain(self, values: Floats) -> bool:
         """Take an unchecked block of one metric, if it fills whole leaves with ordinary values."""
         record = self.record
-        if record.ring or self.cycles or not record.n:
+        if record.ring or self.cycles or self.derived or not record.n:
             return False
         if not record.batch_means._absorb_if_plain(values):
             return False
@@ -137,10 +145,13 @@ class Chain:
 
     def hold_until(self, time: float) -> None:
         """Let the latest levels last until `time`, as if they had been read again then."""
-        for chain in self, *self.own.values():
+        for chain in self, *self.own.values(), *self.derived:
             if chain.held is not None:
                 chain._absorb_timed(chain.held[None, :-1], np.array([time], dtype=float))
                 chain.absorbed += 1
+
+    def for_one_metric(self) -> "Chain":
+        return Chain(self.layout, Record._among(1, self.layout.metrics))
 
     def digest(self) -> Digest:
         return Digest(self.absorbed, self.skipped, self.record.batch_means._state())
@@ -152,7 +163,7 @@ class Chain:
         self.early = self.absorbed - self.record.n
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Plain data and arrays, without those of its `own` chains."""
+        """Plain data and arrays, without those of its `own` and `derived` chains."""
         fields, arrays = {name: getattr(self, name) for name in _FIELDS}, self.record._state()
         if self.held is not None:
             arrays["held"] = self.held
@@ -182,6 +193,9 @@ class Chain:
             self._count_dropped(np.flatnonzero(missing.all(axis=1)))
         for metric, own in self.own.items():
             own.absorb(rows[:, metric, None], times, gaps)
+        for term_set, chain in zip(self.layout.plan.term_sets, self.derived, strict=False):
+            values, undefined = term_set.values(rows)
+            chain.absorb(values, times, undefined)
         if present is not None:
             rows, times = np.nan_to_num(rows[present]), None if times is None else times[present]
         if times is not None and len(rows):
@@ -234,12 +248,17 @@ class Chain:
             counts[: len(self.dropped)] += np.array(self.dropped, dtype=np.int64)
             self.dropped = counts.tolist()
 
+    def _for_terms(self, term_set: TermSet) -> "Chain":
+        layout = self.layout
+        among = layout.metrics + len(layout.plan.term_sets)
+        return Chain(replace(layout, plan=Plan()), Terms(term_set, layout.hold, among))
+
     def _fork(self, metric: int) -> "Chain":
         fields, arrays = self.state()
         arrays |= {name: arrays[name][[metric]] for name in _BY_METRIC if name in arrays}
         if self.held is not None:
             arrays["held"] = self.held[[metric, -1]]
-        own = Chain(self.layout, metrics=1)
+        own = self.for_one_metric()
         own.restore({**fields, "skipped": sum(self.dropped)}, arrays)
         return own
 

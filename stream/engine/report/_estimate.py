@@ -1,7 +1,7 @@
 """One metric's figures, and what it is waiting for."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from steadystream.engine.decide._gates import GATES, Cause, Grade
 
 @dataclass(frozen=True)
 class Estimate:
-    """One metric's steady-state mean. A field is None where there is no answer yet.
+    """One metric's steady-state mean, or one statistic. A field is None until it is known.
 
     `truncation` is the number of observations cut, or a time for a time-weighted metric. With
     several chains it is the largest of `truncations`, which has one cut for each.
@@ -52,9 +52,17 @@ class Estimate:
     )
     skipped: int = 0  # invalid values of this metric, which its cut does not count
     truncation_at: float | None = None  # the cut in the report's `clock`
+    statistic: str | None = None  # the expression, if this is not a metric's plain mean
+
+    @property
+    def value(self) -> float | None:
+        """`mean`, under a name that suits a quantile or a ratio."""
+        return self.mean
 
 
-def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Estimate]:
+def estimates_of(
+    check: Check, metrics: Iterable[int], timed: bool, texts: Sequence[str | None]
+) -> list[Estimate]:
     """Still without their `reason`."""
     found, evidence = check.found, check.evidence
     readings: dict[int, Any] = {}
@@ -67,17 +75,18 @@ def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Esti
                 readings[row][k] = read(evidence)
         observed, required, chain = readings[row][:, i].tolist()
         mean, width = float(found.mean[i]), float(evidence.half_width[i])
+        stretch = float(evidence.stretch[i])
         cuts = [None if math.isnan(cut) else place(cut, timed) for cut in found.cuts[i].tolist()]
         estimate = Estimate(
             mean=_known(mean),
-            low=_known(mean - width),
-            high=_known(mean + width),
+            low=_known(evidence.low[i]),
+            high=_known(evidence.high[i]),
             half_width=_known(width),
             truncation=max((cut for cut in cuts if cut is not None), default=None),
             ess=_known(evidence.ess[i]),
             rhat=_known(found.rhat[i]),
             sd=_known(found.sd[i]),
-            standard_error=_known(evidence.standard_error[i]),
+            standard_error=_known(evidence.standard_error[i] * stretch),
             df=None if math.isnan(width) else float(evidence.t_df[i]),
             bridge_pvalue=_known(found.bridge_pvalue[i]),
             truncations=tuple(cuts),
@@ -93,8 +102,9 @@ def estimates_of(check: Check, metrics: Iterable[int], timed: bool) -> list[Esti
             grade=check.grade(i),
             inefficiency=_known(found.kept[i] / evidence.ess[i]),
             # A fitted rise has √12 times the error of the mean.
-            unseen_drift=_known(abs(found.trend[i]) + 12**0.5 * width),
+            unseen_drift=_known(abs(found.trend[i]) * stretch + 12**0.5 * width),
             skipped=int(found.skipped[i]),
+            statistic=texts[i],
         )
         estimates.append(estimate)
     return estimates
@@ -107,6 +117,11 @@ def barred(estimate: Estimate, cause: Cause, chain: int | None = None) -> Estima
     return replace(
         estimate, trusted=False, ready=False, cause=cause, grade=grade, chain=chain, **unknown
     )
+
+
+def gravity(grade: Grade | None) -> int:
+    """Greater for a worse grade."""
+    return len(Grade) if grade is None else list(Grade).index(grade)
 
 
 def has_settled(estimate: Estimate) -> bool:

@@ -11,6 +11,7 @@ from steadystream.accumulators._mser import MserCurve
 from steadystream.accumulators._span import Span, cell_at
 from steadystream.engine.decide._check import Check
 from steadystream.engine.intake._chain import Chain, slabs
+from steadystream.engine.statistics._distribution import Histogram
 
 History = list[tuple[int, Floats, Floats]]  # the count, means and half-widths at each check
 
@@ -38,6 +39,7 @@ class Picture:
     checks: Floats  # observations at each past check, and now
     means: Floats  # the estimate at each of those
     half_widths: Floats
+    histogram: Histogram | None  # of what a statistic is made of, after its cut
 
 
 @dataclass(frozen=True)
@@ -50,20 +52,29 @@ class Summary:
     periodograms: Floats
     bands: Ints
     history: History
+    histograms: dict[int, Histogram]
 
     @classmethod
     def of(
         cls, names: tuple[str, ...], chains: list[Chain], check: Check, history: History
     ) -> "Summary":
         found, past = check.found, [entry for entry in history if entry[0] < check.n]
+        outlines = {slab.start: _outlines(chains, slab) for slab in slabs(chains)}
+        derived = dict(enumerate(found.derived[(first := chains[0].layout.metrics) :], first))
+        for row, each in derived.items():
+            series = each.series.items() if each else ()
+            outlines[row] = {
+                i: (start, _thinned(cells, len(names))) for i, (start, cells) in series
+            }
         return cls(
             names,
-            {slab.start: _outlines(chains, slab) for slab in slabs(chains)},
+            outlines,
             found.cuts,
             check.evidence.standard_error * np.sqrt(found.weight),
             found.periodogram,
             found.band,
             [*past, (check.n, found.mean, check.evidence.half_width)],
+            {row: each.histogram for row, each in derived.items() if each},
         )
 
     def picture(self, name: str, most_chains: int) -> Picture | None:
@@ -81,7 +92,8 @@ class Summary:
             .T
         )
         band = int(self.bands[metric])
-        return Picture(traces, self.periodograms[metric], band, checks, means, half_widths)
+        periodogram, histogram = self.periodograms[metric], self.histograms.get(metric)
+        return Picture(traces, periodogram, band, checks, means, half_widths, histogram)
 
     def _trace(self, metric: int, first: int, chain: int) -> Trace:
         (origin, cells), row = self.outlines[first][chain], metric - first
@@ -95,13 +107,17 @@ class Summary:
 
 
 def _outlines(chains: list[Chain], slab: slice) -> dict[int, tuple[float, Cells]]:
-    """Each chain in a few hundred cells, or about a hundred when there are many metrics."""
-    outlines, digits = {}, 9 if chains[0].layout.metrics <= SLAB else 7
+    outlines = {}
     for i, (chain, rows) in enumerate(whole.holder(slab) for whole in chains):
         if chain.has_weight:
             cells, _ = chain.cells(rows)
             if chain.cycles:
                 cells = replace(cells, counts=np.arange(len(cells) + 1))
-            size = 1 << max(0, int(cells.counts[-1]).bit_length() - digits)
-            outlines[i] = chain.origin, cells.coarsened(size, per_doubling=8)
+            outlines[i] = chain.origin, _thinned(cells, chain.layout.metrics)
     return outlines
+
+
+def _thinned(cells: Cells, rows: int) -> Cells:
+    """A few hundred cells, or about a hundred when there are many rows."""
+    size = 1 << max(0, int(cells.counts[-1]).bit_length() - (9 if rows <= SLAB else 7))
+    return cells.coarsened(size, per_doubling=8)

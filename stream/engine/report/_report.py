@@ -88,7 +88,7 @@ class Report:
         return frames.DataFrame(columns, **({"strict": False} if library == "polars" else {}))
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _ESTIMATE_FIELDS:
+        if name not in _ESTIMATE_FIELDS and name != "value":
             raise AttributeError(f"a report has no {name!r}")
         if len(self.metrics) > 1:
             raise AttributeError(
@@ -170,7 +170,7 @@ def in_brief(report: Report) -> str:
         at = f"{'time ' * report.time_weighted}{position(report.discard)}"
         if report.clock and report.discard_at is not None:
             at += f" ({printable(report.clock)} {position(report.discard_at)})"
-        if not mixed:
+        if not mixed and all(each.truncation is not None for each in settled):
             parts.append(f"warm-up ends at {at}" if report.discard else "no warm-up")
     forecasts = [each.remaining for each in settled if each.remaining]
     if report.remaining and not report.converged:

@@ -35,7 +35,7 @@ class Narrator:
         """The clause about one metric; one without a name is "the output"."""
         subject = "the output" if name is None else f"'{printable(name)}'"
         clause = self._cause(subject, estimate)
-        if skipped := estimate.skipped:
+        if (skipped := estimate.skipped) and estimate.cause is not Cause.UNDEFINED:
             clause += f" ({skipped:,} invalid {'value' if skipped == 1 else 'values'} skipped)"
         if more := estimate.remaining:
             clause += f"; it needs about {roughly(more)} more {self.nouns.observation}s"
@@ -55,6 +55,21 @@ class Narrator:
         listed = ", ".join(f"'{printable(name)}'" for name in constant[:5])
         aside = f" (constant, so not judged: {listed}{', ...' * (len(constant) > 5)})"
         return "every metric has settled and meets its targets" + aside * bool(listed)
+
+    def combined(
+        self, name: str, total: Estimate, run: object, part: Estimate, share: float
+    ) -> str:
+        """Of a sum, of whose squared error the `part` from `run` has that `share`."""
+        subject = "the sum" if name == "x" else f"the sum of '{printable(name)}'"
+        if not total.half_width and total.ready:
+            return f"{subject} does not vary"
+        if total.ready:
+            return (
+                f"{subject} is known to ±{total.half_width:.3g}; run {printable(repr(run))} has "
+                f"{share:.0%} of its variance, so extend that one first"
+            )
+        why = self.metric(None, part) if part.cause else "it had not converged"
+        return f"{subject} is waiting for run {printable(repr(run))}, in which {why}"
 
     def nothing(self) -> str:
         return f"no {self.nouns.observation}s have arrived"
@@ -84,7 +99,20 @@ class Narrator:
         rows, chains = f"{self.nouns.observation}s", f"{self.nouns.chain}s"
         chain = f"{self.nouns.chain} {estimate.chain}"
         where = name if estimate.chain is None else f"{chain} of {name}"
+        mean = name if estimate.statistic else f"the mean of {name}"
         match estimate.cause:
+            case Cause.UNDEFINED:
+                return (
+                    f"{name} has no finite value at {observed:,.0f} of the {rows}; change its "
+                    "expression, or leave those out with on_invalid='skip'"
+                )
+            case Cause.ZERO_DENOMINATOR:
+                return (
+                    f"{name} has a denominator (or the argument of a root, a logarithm or an "
+                    "angle) that may be zero or out of range, so it has no interval"
+                )
+            case Cause.FAR_TAIL:
+                return f"{name} is too far out in the tail: too few {rows} lie beyond it"
             case Cause.NO_DATA if observed:
                 return f"no time has passed, so the {rows} of {name} have no weight"
             case Cause.NO_DATA:
@@ -138,7 +166,7 @@ class Narrator:
                 return f"{name} shows no drift, but swings too slowly for this run to rule one out"
             case Cause.NEAR_ZERO:
                 return (
-                    f"the mean of {name} is near zero, where a relative target cannot be met; "
+                    f"{mean} is near zero, where a relative target cannot be met; "
                     "set abs_precision (--abs) instead"
                 )
             case Cause.RHAT:
@@ -152,12 +180,9 @@ class Narrator:
                     f"trusted interval takes {math.ceil(required):,}"
                 )
             case Cause.SKEWED:
-                return f"the mean of {name} still rests on a few extreme values"
+                return f"{mean} still rests on a few extreme values"
             case Cause.PRECISION:
-                return (
-                    f"the mean of {name} is known to ±{observed:.3g}, "
-                    f"and the target is ±{required:.3g}"
-                )
+                return f"{mean} is known to ±{observed:.3g}, and the target is ±{required:.3g}"
             case Cause.ESS_TARGET:
                 return (
                     f"{name} has an effective sample size of {int(observed):,}, "
@@ -171,7 +196,9 @@ class Narrator:
                 return f"{name} covers a time of {observed:,.6g}, and min_time is {required:,.6g}"
             case _:
                 met = f", within the target of ±{estimate.target:.3g}" if estimate.target else ""
+                what = "" if estimate.statistic else "its mean "
+                known = f"to ±{estimate.half_width:.3g}" if estimate.half_width else "exactly"
                 return (
-                    f"{name} has settled, and its mean is known to ±{estimate.half_width:.3g} at "
+                    f"{name} has settled, and {what}is known {known} at "
                     f"{percent(self.confidence)} confidence{met}"
                 )

@@ -49,7 +49,9 @@ def metric_rows(
     timed = [name for name, each in metrics.items() if each.time_weighted]
     cut = "cut (time)" if len(timed) == len(metrics) else "cut"
     columns: dict[str, Callable[[Estimate], str]] = {
-        "mean": lambda each: figure(each.mean, each.half_width),
+        "value" if any(each.statistic for each in metrics.values()) else "mean": lambda each: (
+            figure(each.mean, each.half_width)
+        ),
         f"{level} interval": _interval,
         "sd": lambda each: _shown(each.sd, ".3g"),
         cut: lambda each: position(each.truncation),

@@ -227,3 +227,16 @@ def test_a_runs_wall_clock_budget_survives_a_restart(serve, vacant, tmp_path):
         server.kill()
         stop = serve("--state", tmp_path / "s", bind=vacant).prints(lambda line: "metrics" in line)
     assert (stop["status"], stop["n"]) == ("exhausted", 3) and "2 s is spent" in stop["reason"]
+
+
+def test_statistics_over_the_socket_survive_a_restart(serve, vacant, tmp_path):
+    data, options = series(120_000), {"quantiles": [0.9], "stats": {"v": "var(x)"}}
+    server = serve("--state", tmp_path / "s", bind=vacant)
+    with Publisher(vacant, min_samples=100_000, timeout=60, **options) as out:
+        out.send_many(data[:50_000])
+        out.flush()
+        server.kill()
+        serve("--state", tmp_path / "s", bind=vacant)
+        out.send_many(data[50_000:])
+    assert out.result == in_process(data, min_samples=100_000, **options)
+    assert list(out.result.metrics) == ["x", "x.p90", "v"]
