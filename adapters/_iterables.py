@@ -10,6 +10,7 @@ from collections.abc import (
     Mapping,
 )
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from itertools import zip_longest
 from typing import Any, Generic, TypeVar, Unpack, overload
 
@@ -94,7 +95,7 @@ class Watch(Generic[Item]):
     @contextmanager
     def _feeding(self) -> Iterator[Callable[[Item], object]]:
         update: Callable[[Item], object] = (
-            self.monitor.update_many if self._chunks else self.monitor.update
+            partial(_add_block, self.monitor, 0) if self._chunks else self.monitor.update
         )
         if self._deadline:
             update = _until(self._deadline, self.monitor, update)
@@ -228,7 +229,7 @@ def _feed(
     if chunks:
         if times is not None:
             raise InputError("times cannot be combined with chunks=True")
-        yield from (monitor.update_many(block, chain) for block in data)
+        yield from (_add_block(monitor, chain, block) for block in data)
     elif records or (isinstance(data, Iterable) and not hasattr(data, "__len__")):
         if times is None:
             yield from (monitor.update(x, chain) for x in data)
@@ -244,6 +245,13 @@ def _feed(
             yield monitor.update_many(
                 block, chain, None if times is None else np.asarray(times)[rows]
             )
+
+
+def _add_block(monitor: Monitor, chain: int, block: Any) -> object:
+    # A block from a file knows its own chain, and what the reader had to leave out.
+    if isinstance(block, dict) and hasattr(block, "_feed_to"):
+        return block._feed_to(monitor, chain)
+    return monitor.update_many(block, chain)
 
 
 def _until(

@@ -126,6 +126,10 @@ class _Ensemble:
         self.columns = [columns[name] for name in self.names]
         self.walkers: int = sampler.nwalkers
         whole = Settings(**options)
+        if whole.angles:
+            raise InputError(
+                "give angles to an ensemble as stats: atan2(mean(sin(a)), mean(cos(a)))"
+            )
         statistics = whole.rows(self.names)[len(self.names) :]
         # A quantile of the walkers' average would be no quantile of the posterior.
         of_draws: dict[str, Any] = _for_rows(options, statistics) | {

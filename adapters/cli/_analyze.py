@@ -12,8 +12,8 @@ import click
 from steadystream.adapters.cli._options import monitor_options
 from steadystream.adapters.cli._output import Output, output_options
 from steadystream.adapters.cli._reading import conclude, reader_options, refuse_repeats
-from steadystream.adapters.files._reader import Settings
 from steadystream.adapters.files._run import FileRun
+from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files._sources import Finished
 
 _LONG = 5_000_000  # bytes from which reading takes long enough to be worth a progress bar

@@ -12,7 +12,7 @@ from steadystream.adapters.cli import _reading
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
 from steadystream.adapters.cli._processes import Child, signal_option
-from steadystream.adapters.files._reader import Settings
+from steadystream.adapters.files._settings import Settings
 
 
 @click.command("exec", context_settings={"allow_interspersed_args": False})

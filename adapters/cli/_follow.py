@@ -14,7 +14,7 @@ from steadystream.adapters.cli import _reading
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
 from steadystream.adapters.cli._processes import is_running, signal_option
-from steadystream.adapters.files._reader import Settings
+from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files._sources import Growing, Pipe
 
 

@@ -14,8 +14,9 @@ import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli._output import Output
-from steadystream.adapters.files._reader import FORMATS, Settings
+from steadystream.adapters.files._restarts import POLICIES
 from steadystream.adapters.files._run import FileRun
+from steadystream.adapters.files._settings import FORMATS, Settings
 from steadystream.adapters.files._sources import Source
 from steadystream.engine import Monitor
 
@@ -39,6 +40,22 @@ _FLAGS = [
         help=f"One of {', '.join(FORMATS)} [detected].",
     ),
     click.option("--table", metavar="N|all", help="Which of several tables to use [the last]."),
+    click.option("--sheet", metavar="NAME|N", help="A workbook's sheet [the longest]."),
+    click.option(
+        "--chain",
+        metavar="COLUMN",
+        help="The column that tells chains apart, or none [by its name].",
+    ),
+    click.option(
+        "--restart",
+        type=click.Choice(POLICIES),
+        help="What to keep of steps that come again [judged from the steps].",
+    ),
+    click.option(
+        "--skip-unreadable",
+        is_flag=True,
+        help="Allow a stop although many lines could not be read.",
+    ),
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
     click.option("--decimal", metavar=".|,", help="The decimal mark, where it is in doubt."),
 ]

@@ -2,6 +2,6 @@
 
 from steadystream.adapters.files._notes import FileWarning
 from steadystream.adapters.files._read import Reading, read
-from steadystream.adapters.files._reader import FORMATS
+from steadystream.adapters.files._settings import FORMATS
 
 __all__ = ["FORMATS", "FileWarning", "Reading", "read"]

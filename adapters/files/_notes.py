@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from steadystream.adapters.files._account import Account
+
 # A damaged file can have one fault on every line; the first few say all there is to say.
 _REPEATS = 3
 
@@ -21,6 +23,7 @@ class Notes:
     """Collects notes until they are taken, and only the first few warnings of each kind."""
 
     def __init__(self) -> None:
+        self.account = Account()
         self._waiting: list[Note] = []
         self._kinds: Counter[str] = Counter()
 

@@ -8,8 +8,12 @@ from typing import IO, Literal
 
 from steadystream._errors import InputError
 from steadystream._types import Floats
+from steadystream.adapters.files._feed import Columns, Feeder
 from steadystream.adapters.files._notes import FileWarning
-from steadystream.adapters.files._reader import Block, Reader, Settings
+from steadystream.adapters.files._reader import Block, Reader
+from steadystream.adapters.files._restarts import Superseded
+from steadystream.adapters.files._rows import Rows
+from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files._sources import open_reader
 
 Source = str | os.PathLike[str] | IO[bytes]
@@ -42,18 +46,21 @@ class Reading:
                 if not isinstance(file.read(0), bytes):
                     raise InputError("open the file in binary mode, or pass its path")
                 yield from self._blocks(*open_reader(file, self._settings), prefix)
+            except Superseded as where:
+                raise InputError(f"{prefix}{where}; keep-last needs a file, not a pipe") from None
             except InputError as error:
                 raise InputError(f"{prefix}{error}") from None
 
     def _blocks(
-        self, reader: Reader, data: Iterator[bytes], prefix: str
+        self, reader: Reader, data: Iterator[bytes | Rows], prefix: str
     ) -> Iterator[dict[str, Floats]]:
         def everything() -> Iterator[Block]:
             for piece in data:
                 yield from reader.feed(piece)
             yield from reader.finish()
 
-        table = None
+        table, feeders = None, dict[tuple[int, int], Feeder]()
+        reader.notes.account.source = prefix.removesuffix(": ")
         for block in everything():
             if table not in (None, block.table):
                 raise InputError(
@@ -62,7 +69,8 @@ class Reading:
                 )
             table = block.table
             self._catch_up(reader, prefix)
-            columns = dict(zip(block.names, block.values.T, strict=True))
+            columns = Columns(zip(block.names, block.values.T, strict=True))
+            columns.chain, columns._reader, columns._feeders = block.chain, reader, feeders
             if reader.time is not None and block.times is not None:
                 columns[reader.time] = block.times
             yield columns
@@ -86,6 +94,10 @@ def read(
     time: str | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    restart: Literal["keep-first", "keep-last", "keep-all"] | None = None,
+    chain: str | None = None,
+    sheet: str | int | None = None,
+    skip_unreadable: bool = False,
 ) -> Reading:
     r"""Read a program's output in blocks of `{column: 1-D array}`, in bounded memory.
 
@@ -97,6 +109,10 @@ def read(
         time: A time column to put in each block too, to be passed on as `times=`.
         encoding: The code page of a file that is not Unicode.
         decimal: The decimal mark, for a file in which 1,234 could be either.
+        restart: What to keep of steps that come again. By default it is judged from the steps.
+        chain: The column that tells chains apart, or "none". A block's own `chain` counts from 0.
+        sheet: A workbook's sheet, by name or from 1. By default the longest.
+        skip_unreadable: Let a run converge although many of its lines could not be read.
 
     A cell with no number in it is NaN. Rows that are repeated, damaged or missing bring a
     `FileWarning`, and a file that cannot be read an `InputError`.
@@ -107,4 +123,10 @@ def read(
     {'energy': array([1.5, 2.5])}
     """
     names = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
-    return Reading(source, Settings(names, format, table, time, encoding, decimal))
+    sheet = None if sheet is None else str(sheet)
+    return Reading(
+        source,
+        Settings(
+            names, format, table, time, encoding, decimal, restart, chain, sheet, skip_unreadable
+        ),
+    )

@@ -1,5 +1,6 @@
 """Several sources as the chains of one run: which one is read next, and when to start again."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,16 +8,18 @@ from typing import Any
 from steadystream._clock import Deadline
 from steadystream._errors import InputError, InvalidObservation
 from steadystream.adapters.files._columns import find
+from steadystream.adapters.files._feed import Feeder
 from steadystream.adapters.files._landmarks import Landmarks, in_own_steps
 from steadystream.adapters.files._notes import listing
-from steadystream.adapters.files._reader import Block, Reader, Settings
+from steadystream.adapters.files._reader import Block, Reader
+from steadystream.adapters.files._restarts import Superseded
+from steadystream.adapters.files._settings import Settings as ReaderSettings
 from steadystream.adapters.files._sources import Rewritten, Source
-from steadystream.engine import TARGETS, Monitor, Report, time_out
-from steadystream.engine import Settings as MonitorSettings
+from steadystream.engine import TARGETS, Monitor, Report, Settings, time_out
 
 
-class _Chain:
-    def __init__(self, source: Source, settings: Settings) -> None:
+class _File:
+    def __init__(self, source: Source, settings: ReaderSettings) -> None:
         self.source, self._settings = source, settings
         self.closing = False  # the writer has gone: end as soon as there is nothing new
         self.rewind()
@@ -25,7 +28,8 @@ class _Chain:
         self.reader: Reader | None = None
         self.block: Block | None = None
         self.table: int | None = None
-        self.fed, self.landmarks = 0, Landmarks()
+        self.fed = 0
+        self.feeder: Feeder | None = None
         self.ended = False
         self._steps = self._read()
 
@@ -48,7 +52,7 @@ class _Chain:
                 raise InputError("no such file was written")
             yield False
         reader, pieces = opened
-        self.reader = reader
+        self.reader, reader.notes.account.source = reader, self.source.name
         for piece in pieces:
             if piece is not None:
                 yield from reader.feed(piece)
@@ -64,12 +68,12 @@ class FileRun:
     def __init__(
         self,
         sources: Sequence[Source],
-        settings: Settings,
+        settings: ReaderSettings,
         options: dict[str, Any],
         note: Callable[[str], None],
         on_monitor: Callable[[Monitor], None] = lambda monitor: None,
     ) -> None:
-        self._chains = [_Chain(source, settings) for source in sources]
+        self._files = [_File(source, settings) for source in sources]
         self._options, self._note, self._on_monitor = dict(options), note, on_monitor
         self._deadline = Deadline(self._options.pop("max_seconds", None))
         self._said: set[str] = set()
@@ -77,51 +81,56 @@ class FileRun:
 
     @property
     def over(self) -> bool:
-        return self.monitor.stopped or all(chain.ended for chain in self._chains)
+        return self.monitor.stopped or all(file.ended for file in self._files)
 
     @property
     def silent(self) -> list[str]:
         """The sources that have given no row yet."""
-        return [c.source.name for c in self._chains if c.reader and not (c.fed or c.ended)]
+        return [c.source.name for c in self._files if c.reader and not (c.fed or c.ended)]
 
     def report(self) -> Report:
         """At the stop, or else a fresh one; with the cuts in the files' own steps too."""
         report = self.monitor.result or self.monitor.report()
-        clocks = {chain.reader.counter for chain in self._chains if chain.reader and chain.fed}
+        clocks = {file.reader.counter for file in self._files if file.reader and file.fed}
         if len(clocks) != 1 or (clock := clocks.pop()) is None or report.time_weighted:
             return report
-        return in_own_steps(report, clock, [chain.landmarks for chain in self._chains])
+        return in_own_steps(report, clock, [self._landmarks[i] for i in range(report.chains)])
 
     def close(self) -> None:
         """Say that nothing more will be written. What is there already is still read."""
-        for chain in self._chains:
-            chain.closing = True
+        for file in self._files:
+            file.closing = True
 
     def step(self) -> bool:
         """Advance the chain that is furthest behind and has something new. False if none has."""
         if self._deadline.passed:
             time_out(self.monitor, self._deadline.seconds)
             return True
-        for number, chain in sorted(enumerate(self._chains), key=lambda each: each[1].fed):
-            if chain.ended:
+        for number, file in sorted(enumerate(self._files), key=lambda each: each[1].fed):
+            if file.ended:
                 continue
             try:
-                busy = chain.fill()
-            except Rewritten as how:
+                busy = file.fill()
+            except (Rewritten, Superseded) as error:
+                how = f"restarted ({error})" if isinstance(error, Superseded) else error
+                if not file.source.can_rewind:
+                    raise InputError(
+                        f"{file.source.name} was {how}; keep-last needs a file"
+                    ) from None
                 self._note(
-                    f"{chain.source.name} was {how}: following it from its start, "
+                    f"{file.source.name} was {how}: following it from its start, "
                     "and forgetting what was read before"
                 )
                 self._said.clear()
-                chain.rewind()
-                self._start_again(chain)
+                file.rewind()
+                self._start_again(file)
                 return True
             finally:
-                self._pass_on_notes(chain)
-            if chain.block is not None:
-                self._feed(number, chain, chain.block)
-            elif chain.reader is None:
-                self._say(f"waiting for {chain.source.name} to appear")
+                self._pass_on_notes(file)
+            if file.block is not None:
+                self._feed(number, file, file.block)
+            elif file.reader is None:
+                self._say(f"waiting for {file.source.name} to appear")
             if busy:
                 return True
         return False
@@ -129,63 +138,68 @@ class FileRun:
     def _start(self, names: tuple[str, ...]) -> None:
         options = dict(self._options)
         added: dict[str, Any] = {option: options.get(option) for option in ("quantiles", "stats")}
-        rows = MonitorSettings(**added).rows(names) if names else ()
+        rows = Settings(**added).rows(names) if names else ()
         for option in TARGETS:
             if names and isinstance(targets := options.get(option), dict):
                 options[option] = {
                     rows[i]: x for name, x in targets.items() for i in _targeted(name, rows)
                 }
         self._names = names
-        self.monitor = Monitor(chains=len(self._chains), metrics=names or None, **options)
+        self._landmarks: defaultdict[int, Landmarks] = defaultdict(Landmarks)
+        self._offered: Counter[int] = Counter()
+        self.monitor = Monitor(chains=len(self._files), metrics=names or None, **options)
         self._on_monitor(self.monitor)
 
-    def _start_again(self, cause: _Chain) -> None:
+    def _start_again(self, cause: _File) -> None:
         """A monitor cannot forget one chain, so the others are read again into a new one."""
-        for chain in self._chains:
-            if chain is not cause and chain.fed:
-                if not chain.source.can_rewind:
+        for file in self._files:
+            if file is not cause and file.fed:
+                if not file.source.can_rewind:
                     raise InputError(
-                        f"{cause.source.name} starts afresh, and {chain.source.name} cannot be "
+                        f"{cause.source.name} starts afresh, and {file.source.name} cannot be "
                         "read again; if it has several tables, pick one with --table N"
                     )
-                chain.rewind()
-        cause.fed, cause.landmarks = 0, Landmarks()
+                file.rewind()
+        cause.fed, cause.feeder = 0, None
         self._start(())
 
-    def _feed(self, number: int, chain: _Chain, block: Block) -> None:
-        if chain.table not in (None, block.table):
-            self._start_again(chain)
-        chain.table = block.table
+    def _feed(self, number: int, file: _File, block: Block) -> None:
+        if file.table not in (None, block.table):
+            self._start_again(file)
+        file.table = block.table
         if not self._names:
             self._start(block.names)
-        take = self._turn(chain) if len(self._chains) > 1 else len(block.lines)
-        chain.block = block[take:] if take < len(block.lines) else None
-        block = self._aligned(block[:take], chain.source.name)
+        take = self._turn(file) if len(self._files) > 1 else len(block.lines)
+        file.block = block[take:] if take < len(block.lines) else None
+        block = self._aligned(block[:take], file.source.name)
+        assert file.reader is not None
+        file.feeder = file.feeder or Feeder(self.monitor, number, file.reader)
+        number = file.feeder.number(block.chain)
         if block.steps is not None:
-            chain.landmarks.add(chain.fed, block.steps)
+            self._landmarks[number].add(self._offered[number], block.steps)
         try:
             self.monitor.update_many(block.values, number, block.times)
         except InvalidObservation as error:
             # The rows before it are good, and may be enough for the stop.
-            good = block[: error.index - chain.fed]
+            good = block[: error.index - self._offered[number]]
             self.monitor.update_many(good.values, number, good.times)
             if not self.monitor.stopped:
-                assert chain.reader is not None
                 value = str(error.value).replace("nan", "empty, text or NaN")
                 raise InputError(
-                    f"{chain.source.name}: {chain.reader.unit} {block.lines[len(good.lines)]}: "
+                    f"{file.source.name}: {file.reader.unit} {block.lines[len(good.lines)]}: "
                     f"{error.metric!r} is not a usable number ({value}); "
                     "--on-invalid skip leaves out each such value"
                 ) from None
         except InputError as error:
-            raise InputError(f"{chain.source.name}: {error}") from None
-        chain.fed += len(block.lines)
+            raise InputError(f"{file.source.name}: {error}") from None
+        file.fed += len(block.lines)
+        self._offered[number] += len(block.lines)
 
-    def _turn(self, chain: _Chain) -> int:
+    def _turn(self, file: _File) -> int:
         """Short turns keep the chains level at every check, and share a budget among them."""
-        rows = max(16, chain.fed // 32)
+        rows = max(16, file.fed // 32)
         if budget := self._options.get("max_samples"):
-            rows = min(rows, max(1, int(budget) // len(self._chains) - chain.fed))
+            rows = min(rows, max(1, int(budget) // len(self._files) - file.fed))
         return rows
 
     def _aligned(self, block: Block, source: str) -> Block:
@@ -200,12 +214,12 @@ class FileRun:
         values = block.values[:, [position[name] for name in self._names]]
         return replace(block, names=self._names, values=values)
 
-    def _pass_on_notes(self, chain: _Chain) -> None:
-        for note in chain.reader.notes.take() if chain.reader else []:
+    def _pass_on_notes(self, file: _File) -> None:
+        for note in file.reader.notes.take() if file.reader else []:
             if note.warning:
-                self._say(f"warning: {chain.source.name}: {note.text}")
+                self._say(f"warning: {file.source.name}: {note.text}")
             else:  # chains of one run would all say the same
-                self._say(f"{chain.source.name}: {note.text}", key=note.text)
+                self._say(f"{file.source.name}: {note.text}", key=note.text)
 
     def _say(self, text: str, key: str | None = None) -> None:
         if (key or text) not in self._said:

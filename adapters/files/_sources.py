@@ -2,15 +2,22 @@
 
 import os
 import select
+from collections import deque
 from collections.abc import Callable, Iterator
-from typing import IO
+from dataclasses import replace
+from typing import IO, Any
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._decode import PIECE
-from steadystream.adapters.files._npy import pieces
-from steadystream.adapters.files._reader import Reader, Settings, count_tables
+from steadystream.adapters.files import containers
+from steadystream.adapters.files._reader import Reader, count_tables
+from steadystream.adapters.files._restarts import Policy
+from steadystream.adapters.files._rows import Rows
+from steadystream.adapters.files._settings import Settings
+from steadystream.adapters.files.formats._npy import pieces
+from steadystream.adapters.files.text._decode import PIECE
 
-Pieces = Iterator[bytes | None]  # None while there is nothing new
+Pieces = Iterator[bytes | Rows | None]  # None while there is nothing new
+_SHEETS = ("xlsx", "ods", "xls")
 _FINGERPRINT = 1024  # bytes at each end of what was read, by which a rewritten file is told
 
 
@@ -18,17 +25,45 @@ class Rewritten(Exception):
     """A followed file no longer holds what was read from it. The message says how."""
 
 
-def open_reader(file: IO[bytes], settings: Settings) -> tuple[Reader, Iterator[bytes]]:
-    """A reader set to the last table, if the file can be looked through, and the bytes for it."""
+def open_reader(file: IO[bytes], settings: Settings) -> tuple[Reader, Iterator[bytes | Rows]]:
+    """A reader set to the last table, if the file can be looked through, and what to feed it."""
     if not file.seekable():
         some = getattr(file, "read1", file.read)  # read1 does not wait for a pipe to fill
         return Reader(settings), iter(lambda: some(PIECE), b"")
-    latest = 1
-    if settings.table is None:
-        origin = file.tell()
-        latest = count_tables(pieces(file), settings)
+    origin, named = file.tell(), settings.format in containers.CONTAINERS
+    kind = settings.format if named else None if settings.format else containers.kind_of(file)
+    if kind is None:
+
+        def again() -> Iterator[bytes]:
+            file.seek(origin)
+            return pieces(file)
+
+        return _prepared(again, settings, growing=False), again()
+    # What comes out is rows already, or a sheet as text.
+    settings = replace(settings, format="tsv", encoding=None)
+
+    def unpacked(reader: Reader) -> Iterator[bytes | Rows]:
         file.seek(origin)
-    return Reader(settings, latest), pieces(file)
+        reader.container = kind
+        return containers.read(kind, file, settings.wishes, reader.notes)
+
+    reader = _prepared(lambda: unpacked(Reader(settings)), settings, False, skim=kind in _SHEETS)
+    return reader, unpacked(reader)
+
+
+def _prepared(
+    so_far: Callable[[], Iterator[Any]], settings: Settings, growing: bool, skim: bool = True
+) -> Reader:
+    """A reader that knows what it can only learn by looking through the file first."""
+    latest, policy = 1, Policy(settings.restart)
+    if settings.table is None and skim:
+        latest = count_tables(so_far(), settings, growing=growing)
+    if settings.restart == "keep-last":
+        surveyor = Reader(settings, latest, replace(policy, survey=True))
+        for piece in so_far():
+            deque(surveyor.feed(piece), 0)
+        deque(() if growing else surveyor.finish(), 0)
+    return Reader(settings, latest, policy)
 
 
 class Source:
@@ -111,11 +146,13 @@ class Growing(Source):
             file = self._file = open(self.name, "rb", buffering=0)  # noqa: SIM115
         except FileNotFoundError:
             return None
-        latest = 1
-        if settings.table is None:
-            so_far = range(0, os.fstat(file.fileno()).st_size, PIECE)
-            latest = count_tables((file.read(PIECE) for _ in so_far), settings, growing=True)
-        return Reader(settings, latest), self._pieces(file)
+        size = os.fstat(file.fileno()).st_size
+
+        def so_far() -> Iterator[bytes]:
+            file.seek(0)
+            return (file.read(PIECE) for _ in range(0, size, PIECE))
+
+        return _prepared(so_far, settings, growing=True), self._pieces(file)
 
     def close(self) -> None:
         if self._file is not None:

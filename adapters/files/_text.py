@@ -1,37 +1,42 @@
 """The parser of every text table: NumPy reads the rows, and a dialect reads what is between."""
 
 import re
+from collections import deque
 
 import numpy as np
 
-from steadystream._errors import InputError
 from steadystream._types import Floats, Ints
-from steadystream.adapters.files import _cells
-from steadystream.adapters.files._decode import repair
-from steadystream.adapters.files._dialects import DIALECTS, Dialect, Plain, recognise
-from steadystream.adapters.files._jsonl import JsonLines, is_record
-from steadystream.adapters.files._layout import Layout
 from steadystream.adapters.files._notes import Notes, count, excerpt
 from steadystream.adapters.files._rows import Rows, make_table
-from steadystream.adapters.files._sniff import Line, Sniffer, Start, header_in, shape_of
+from steadystream.adapters.files._settings import Settings
+from steadystream.adapters.files.formats import DIALECTS
+from steadystream.adapters.files.formats._json import JsonLines, is_record
+from steadystream.adapters.files.text import _cells
+from steadystream.adapters.files.text._decode import repair
+from steadystream.adapters.files.text._dialect import Dialect, Plain
+from steadystream.adapters.files.text._layout import Layout
+from steadystream.adapters.files.text._records import Record, Records
+from steadystream.adapters.files.text._sniff import Line, Sniffer, Start, header_in, shape_of
 
-_JMH = re.compile(r"# (JMH version|Warmup Iteration +\d+:|Run progress:|VM invoker:)")
 _BLANK = re.compile(r'[\s,;"\x1a]*')
 _IS_FOREIGN = bytes(byte not in b"0123456789+-.eE,; \t\n" for byte in range(256))
+_RECENT = 40  # lines above a table that are kept, for a format that shows itself late
 _FEW_LINES = 400  # characters below which a run is not worth dividing further
 
 
 class TextParser:
     """Turns whole lines into `Rows`. With `skim` it only counts the tables, and quickly."""
 
-    def __init__(
-        self, format: str | None, decimal: str | None, notes: Notes, *, skim: bool = False
-    ) -> None:
-        self.dialect: Dialect = DIALECTS.get(format or "", Plain)()
+    def __init__(self, settings: Settings, notes: Notes, *, skim: bool = False) -> None:
+        format, self._wishes = settings.format, settings.wishes
+        self.dialect: Dialect = DIALECTS.get(format or "", Plain)(notes)
         self.tables = 0
-        self.json = JsonLines(notes) if format == "jsonl" else None
+        self.json = JsonLines(notes, self._wishes) if format == "jsonl" else None
         self._detect = format is None
-        self._decimal = decimal
+        self._decimal = settings.decimal
+        self._records: Records | None = None
+        self._recent: deque[Line] = deque(maxlen=_RECENT)
+        self._numbers_above: list[int] = []  # lines above the table that have numbers in them
         self._notes = notes
         self._skim = skim
         self._sniffer = Sniffer()
@@ -40,7 +45,7 @@ class TextParser:
         self._prose: Line | None = None  # the latest line that was no row: a header, perhaps
         self._interrupted = False  # there has been such a line since the last row
         self._noisy = False  # the last text had such lines, so the next probably has too
-        self._read = 0
+        self.lines = 0
         self._out: list[Rows] = []
         self._between = 0  # lines skipped since the last row, which count once another row comes
         self._skipped = self._damaged = self._adaptation = 0
@@ -57,6 +62,7 @@ class TextParser:
         if text and not self._all_rows(text):
             self._noisy = False
             self._walk("\n" + text)
+        self._out += self._records.take() if self._records else []
         out, self._out = self._out, []
         return out
 
@@ -66,11 +72,13 @@ class TextParser:
         if trust_rest and not self.dialect.ends_lines:
             out = self.feed(rest + "\n")
         elif re.match(r"\s*[-+.\d{]", rest):
-            self._notes.warn(f"line {self._read + 1} has no end, so it was left out")
+            self._notes.warn(f"line {self.lines + 1} has no end, so it was left out")
+            self._notes.account.leave_out("an unfinished last line", self.lines + 1)
         if self.json is not None:
             return out + self.json.finish()
         if self._layout is None and (start := self._sniffer.finish()):
             self._begin(start)
+        self._end_records()
         if self._adaptation:
             self._notes.tell(f"left out {count(self._adaptation, 'adaptation draw')}")
         if self._skipped:
@@ -84,7 +92,12 @@ class TextParser:
         """The usual case, taken without looking at any line in Python."""
         if self._layout is None or self._interrupted or self._noisy:
             return False
-        return not self._skim and self._block(self._layout, text)
+        if not self._skim:
+            return self._block(self._layout, text)
+        # A table begins only under a word, and an exponent's letter makes none.
+        codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+        letters = np.count_nonzero(codes > ord(";"))
+        return not letters or letters == np.count_nonzero(codes | 32 == ord("e"))
 
     def _walk(self, text: str) -> None:
         # Many times quicker than a pattern at passing over the lines that hold only numbers.
@@ -92,8 +105,8 @@ class TextParser:
         at = 1
         while at < len(text):
             if self.json is not None:
-                self._out += self.json.feed(text[at:], self._read + 1)
-                self._read += text.count("\n", at)
+                self._out += self.json.feed(text[at:], self.lines + 1)
+                self.lines += text.count("\n", at)
                 return
             end = at
             if self._layout is not None and not self._interrupted:
@@ -103,8 +116,8 @@ class TextParser:
                 self._run(self._layout, text[at:end])
             if end == at:
                 end = text.index("\n", at) + 1
-                self._read += 1
-                self._line(text[at : end - 1], self._read)
+                self.lines += 1
+                self._line(text[at : end - 1], self.lines)
                 self._noisy = True
             at = end
 
@@ -117,10 +130,10 @@ class TextParser:
                 self._run(layout, text[middle:])
                 return
             for line in text.split("\n")[:-1]:
-                self._read += 1
+                self.lines += 1
                 layout.has_blanks |= not line
                 if not _BLANK.fullmatch(line):
-                    self._row(layout, line, self._read)
+                    self._row(layout, line, self.lines)
 
     def _block(self, layout: Layout, text: str) -> bool:
         values = layout.parse_block(text)
@@ -132,18 +145,22 @@ class TextParser:
             layout.has_blanks = len(offsets) < size
         else:
             offsets, size = np.arange(len(values)), len(values)
-        self._emit(layout, values, offsets + (self._read + 1))
-        self._read += size
+        self._emit(layout, values, offsets + (self.lines + 1))
+        self.lines += size
         return True
 
     def _line(self, line: str, number: int) -> None:
-        if _BLANK.fullmatch(line):
+        blank = _BLANK.fullmatch(line)
+        if not blank and self._layout is None and self._detect and self._recognise(line, number):
             return
-        if self._layout is None and self._detect and self._recognise(line, number):
+        if (records := self.dialect.records(line, number)) is not None:
+            self._add_records(records, number)
+        if blank or records is not None:
             return
         stripped = line.strip()
-        comment = stripped.startswith(self.dialect.comment) and not _cells.is_missing(
-            re.split(r"[\s,;]", stripped)[0]
+        comment = self.dialect.is_message(stripped) or (
+            stripped.startswith(self.dialect.comment)
+            and not _cells.is_missing(re.split(r"[\s,;]", stripped)[0])
         )
         if not comment and (start := self._new_table(line, number)):
             self._begin(start)
@@ -151,14 +168,47 @@ class TextParser:
             if not self._row(self._layout, line, number):
                 self._interrupt(Line(number, line))
         elif self._layout is not None:
-            self._between += self._in_table()
+            if comment and self._in_table():
+                self._skip(number)
+            self._lose_if_homeless(line, number, comment)
             self._interrupt(Line(number, line, comment))
         else:
+            self._lose_if_homeless(line, number, comment)
             self.dialect.see(stripped)
             if not self.dialect.own_headers:
+                if not comment and _cells.has_number(line):
+                    self._numbers_above.append(number)
                 shape = None if comment else shape_of(line, self._delimiters())
                 if start := self._sniffer.add(Line(number, line, comment, shape)):
                     self._begin(start)
+
+    def _lose_if_homeless(self, line: str, number: int, comment: bool) -> None:
+        """Figures under a header that they do not fit."""
+        if self.dialect.header and not comment and _cells.looks_like_data(line):
+            self._notes.account.lose(
+                "figures that do not fit their header", number, table=self.tables + 1
+            )
+
+    def _add_records(self, records: list[Record], number: int) -> None:
+        for record in records:
+            if self._records is None or self.dialect.boundary:
+                self._end_records()
+                self._next_table()
+                self._layout, self._records = None, Records(self.tables, self._notes, self._wishes)
+            if not self._skim:
+                self._records.add(record, number)
+
+    def _end_records(self) -> None:
+        self._out += self._records.take(final=True) if self._records else []
+        self._records = None
+
+    def _next_table(self) -> None:
+        self.tables += 1
+        self._notes.account.table, self.dialect.boundary = self.tables, False
+
+    def _skip(self, number: int) -> None:
+        self._between += 1
+        self._notes.account.leave_out("a comment, message or repeated header", number)
 
     def _interrupt(self, line: Line) -> None:
         self.dialect.see(line.text.strip())
@@ -174,15 +224,19 @@ class TextParser:
 
     def _recognise(self, line: str, number: int) -> bool:
         """Look for a format's signature. True if the line has been dealt with."""
-        if _JMH.match(line):
-            raise InputError(
-                "this is JMH console output, which is not supported: it is a log of several "
-                "forks, not a table. Save one fork's scores, one to a line"
-            )
-        if dialect := recognise(line.lstrip()):
-            self.dialect, self._detect = dialect, False
-        elif is_record(line):
-            self.json = JsonLines(self._notes)
+        self._recent.append(Line(number, line, line.lstrip().startswith(self.dialect.comment)))
+        prose = [each.text for each in self._recent if not each.comment]
+        for dialect in DIALECTS.values():
+            by_run = not self._recent[-1].comment and dialect.recognises_run(prose)
+            if by_run or dialect.recognises(line.lstrip()):
+                self.dialect, self._detect = dialect(self._notes), False
+                for each in list(self._recent)[:-1]:
+                    if by_run or (each.comment and dialect.rereads_comments):
+                        self._line(each.text, each.number)
+                self._sniffer = Sniffer() if by_run or dialect.rereads_comments else self._sniffer
+                return False
+        if is_record(line):
+            self.json = JsonLines(self._notes, self._wishes)
             self._out += self.json.feed(line + "\n", number)
             return True
         return False
@@ -232,13 +286,21 @@ class TextParser:
         return related or tidy or bool(old.table.text - text)
 
     def _begin(self, start: Start) -> None:
-        self.tables += 1
+        self._end_records()
+        self._next_table()
         self._header = start.header
         names = [repair(name, self._notes) for name in start.header]
-        table = make_table(self.tables, names, start.text)
+        labelled = self._wishes.labelled(names, start.text)
+        dates = frozenset(i for i, cell in enumerate(start.samples[0]) if _cells.is_date(cell))
+        table = make_table(self.tables, names, start.text - set(labelled), dates - start.text)
+        above = [number for number in self._numbers_above if number < start.lines[0].number]
+        self._numbers_above = []
+        self._notes.account.doubt(min(above, default=0), len(above))
         decimal = "." if self._skim else self._decimal  # a skim has no values to be in doubt about
-        self._layout = layout = Layout(table, start.delimiter, start.samples, decimal)
-        self._between, self.dialect.boundary = 0, False
+        self._layout = layout = Layout(
+            table, start.delimiter, start.samples, decimal, start.lines[0].text, labelled
+        )
+        self._between = 0
         if start.doubt:
             self._notes.warn(start.doubt)
         self._row(layout, start.lines[0].text, start.lines[0].number)
@@ -250,7 +312,8 @@ class TextParser:
         row = layout.parse_line(cells, number)
         if row is not None:
             self._emit(layout, np.array([row]), np.array([number]))
-        elif layout.starts_like_row(cells) and self._mostly_numbers(cells):
+        elif self._is_damaged(layout, line, cells):
+            self._notes.account.lose("a row with too few or too many values", number)
             self._damaged += 1
             self._prose, self._interrupted = None, False
             self._notes.warn(
@@ -259,13 +322,19 @@ class TextParser:
                 kind="damaged",
             )
         else:
-            self._between += 1
+            self._skip(number)
+            if isinstance(self.dialect, Plain) and _cells.has_number(line):
+                self._notes.account.doubt(number)
             return False
         return True
 
     @staticmethod
-    def _mostly_numbers(cells: list[str]) -> bool:
-        return 2 * sum(_cells.number(cell) is not None for cell in cells) >= len(cells)
+    def _is_damaged(layout: Layout, line: str, cells: list[str]) -> bool:
+        numbers = sum(_cells.number(cell) is not None for cell in cells)
+        like_a_row = 2 * numbers >= len(cells) or (
+            (layout.delimiter or "\n") in line and layout.table.text
+        )
+        return bool(layout.starts_like_row(cells) and like_a_row) or _cells.looks_like_data(line)
 
     def _emit(self, layout: Layout, values: Floats, lines: Ints) -> None:
         self._skipped += self._between
@@ -273,5 +342,6 @@ class TextParser:
         drop = min(self.dialect.adaptation, len(values))
         self.dialect.adaptation -= drop
         self._adaptation += drop
+        self._notes.account.leave_out("an adaptation draw", lines[0], drop)
         if drop < len(values) and not self._skim:
             self._out.append(Rows(layout.table, values[drop:], lines[drop:]))

@@ -10,12 +10,14 @@ from steadystream.engine._monitor import (
     Monitor,
     Options,
     drain,
+    notes_of,
     settings_of,
     time_out,
     until_next_look,
 )
 from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._settings import TARGETS, Settings
+from steadystream.engine.decide._source import LeftOut
 from steadystream.engine.decide._stopping import PATIENCE, Ending, Status, Stopping
 from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._rules import (
@@ -62,6 +64,7 @@ __all__ = [
     "Intake",
     "IntervalRule",
     "Layout",
+    "LeftOut",
     "Monitor",
     "Nouns",
     "Options",
@@ -85,6 +88,7 @@ __all__ = [
     "has_pictures",
     "has_settled",
     "in_brief",
+    "notes_of",
     "percent",
     "picture",
     "position",

@@ -158,6 +158,7 @@ class StopLoop:
             skipped=sum(chain.skipped for series in views for chain in series.chains),
             warmup=rule_name(self.settings.warmup),
             interval=rule_name(self.settings.interval),
+            left_out=narrator.source.left_out(),
             trust_ess=self.settings.trust_ess,
             period=self.settings.period,
             discard=self._offset + _discard(looks, judged, revised),
@@ -225,7 +226,9 @@ def _discard(
         for series, check in looks
         if check and series.weighted == timed
         for name, cut in zip(series.rows, check.found.discard.tolist(), strict=True)
-        if not math.isnan(cut) and not (series.auxiliary and name in series.names)
+        if not math.isnan(cut)
+        and name in revised
+        and not (series.auxiliary and name in series.names)
     }
     settled = [cut for name, cut in cuts.items() if has_settled(revised[name])]
     return place(max(settled or cuts.values(), default=0), timed)

@@ -7,10 +7,12 @@ from steadystream.engine._loop import StopLoop
 from steadystream.engine._state import read_state, restore_state, write_state
 from steadystream.engine.decide._settings import Settings, Target
 from steadystream.engine.decide._shift import DriftDetector
+from steadystream.engine.decide._source import SourceNotes
 from steadystream.engine.estimate._rules import IntervalRule, WarmupRule
 from steadystream.engine.intake._intake import Intake
 from steadystream.engine.report._events import Event, Subscriber
 from steadystream.engine.report._report import Report, has_pictures
+from steadystream.engine.statistics._plan import Angles
 
 
 class Options(TypedDict, total=False):
@@ -34,6 +36,7 @@ class Options(TypedDict, total=False):
     min_time: float | None
     quantiles: Sequence[float] | None
     stats: Mapping[str, str] | None
+    angles: Angles | None
 
 
 class Monitor(Intake[Event]):
@@ -65,6 +68,7 @@ class Monitor(Intake[Event]):
         min_time: never converge before every chain's times span this much.
         quantiles: levels such as 0.95, each of which adds a row like "wait.p95" for every metric.
         stats: {name: expression}, such as "mean(lost) / mean(arrived)"; each adds a row.
+        angles: {name: (low, high)} for metrics that wrap around; each gets its circular mean.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -98,6 +102,7 @@ class Monitor(Intake[Event]):
         min_time: float | None = None,
         quantiles: Sequence[float] | None = None,
         stats: Mapping[str, str] | None = None,
+        angles: Angles | None = None,
     ) -> None:
         settings = Settings(
             rel_precision=rel_precision,
@@ -120,6 +125,7 @@ class Monitor(Intake[Event]):
             min_time=min_time,
             quantiles=quantiles,
             stats=stats,
+            angles=angles,
         )
         self._loop = StopLoop(settings)
         self._series = self._loop.add(settings)
@@ -194,6 +200,10 @@ class Monitor(Intake[Event]):
 
 def settings_of(monitor: Monitor) -> Settings:
     return monitor._loop.settings
+
+
+def notes_of(monitor: Monitor) -> SourceNotes:
+    return monitor._loop.narrator.source
 
 
 def until_next_look(monitor: Monitor) -> int | None:

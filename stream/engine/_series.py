@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from copy import copy, deepcopy
+from dataclasses import replace
 
 import numpy as np
 
@@ -59,10 +60,6 @@ class Series:
     def n(self) -> int:
         return sum(chain.n for chain in self.chains)
 
-    @property
-    def _unreported(self) -> int:
-        return len(self.names) * self.auxiliary
-
     def begin(self, names: tuple[str, ...], timed: bool, weighted: bool = True) -> None:
         settings, weighted = self.settings, timed and weighted
         cut, period = settings.fixed_cut, settings.period
@@ -75,7 +72,9 @@ class Series:
         self.targets = settings.targets(names)
         self.names, self.timed, self.weighted = names, timed, weighted
         plan = settings.plan(names)
-        self.rows = (*names, *(each.name for each in plan.statistics))
+        self.rows = settings.rows(names)
+        unreported = [self.auxiliary or name in plan.replaced for name in names]
+        self.hidden = np.array(unreported + [False] * len(plan.statistics))
         self._texts = [*(None for _ in names), *(each.text for each in plan.statistics)]
         layout = Layout(len(names), cut, period, timed, weighted, plan)
         self.chains = [Chain(layout) for _ in range(self.chain_count)]
@@ -131,7 +130,7 @@ class Series:
 
     def check(self, last: bool = False) -> Check | None:
         """None if nothing is kept yet."""
-        settings = self.settings
+        settings, source = self.settings, self.narrator.source
         for chain in self.chains:
             chain.flush()
         if self._closing_check and self._closing_check.n == self.n:
@@ -141,14 +140,16 @@ class Series:
         last |= self.closed or not settings.auto_stop
         with np.errstate(all="ignore"):
             found = assess(self.chains, settings.rules, self.watch.earliest)
-            evidence = Evidence(found, self.chains, settings, self.targets, self.calm_since, last)
-            return Check(evidence, self.watch.armed)
+            evidence = Evidence(
+                found, self.chains, settings, self.targets, self.calm_since, last, source.misread()
+            )
+            return Check(evidence, self.watch.armed, self._minor(), self.hidden)
 
     def estimates(self, check: Check | None) -> dict[str, Estimate]:
         """Still without their `reason`."""
+        shown = np.flatnonzero(~self.hidden).tolist() if self.rows else []
         if check is not None:
-            found = estimates_of(check, range(len(self.rows)), self.weighted, self._texts)
-            return dict(list(zip(self.rows, found, strict=True))[self._unreported :])
+            return self._estimates(check, shown)
         cause, observed, required = Cause.NO_DATA, self.n, self.settings.fixed_cut or None
         if self.period and any(chain.n > chain.early for chain in self.chains):
             cause, observed, required = Cause.FEW_CYCLES, 0, TRUSTED_CYCLES
@@ -162,13 +163,27 @@ class Series:
             grade=Grade.TOO_SHORT,
             skipped=sum(sum(chain.dropped) for chain in self.chains),
         )
-        return dict.fromkeys(self.rows[self._unreported :], blank)
+        return {self.rows[i]: blank for i in shown}
+
+    def _estimates(self, check: Check, rows: list[int]) -> dict[str, Estimate]:
+        found, minor = estimates_of(check, rows, self.weighted, self._texts), self._minor()
+        if self.narrator.source.labels or minor.any():
+            label = self.narrator.source.labels.get
+            pairs = zip(rows, found, strict=True)
+            found = [replace(e, label=label(self.rows[i]), minor=bool(minor[i])) for i, e in pairs]
+        return dict(zip((self.rows[i] for i in rows), found, strict=True))
+
+    def _minor(self) -> Bools:
+        """The minor metrics, and their quantiles."""
+        if not (minor := self.narrator.source.minor):
+            return np.zeros(len(self.rows), dtype=bool)
+        return np.array([row in minor or row.rpartition(".p")[0] in minor for row in self.rows])
 
     def _waiting(self, check: Check | None) -> str:
-        total = len(self.rows)
+        total = int(np.count_nonzero(~self.hidden))
         if check is None:
             return self.narrator.waiting(*next(iter(self.estimates(None).items())), total, total)
-        (slowest,) = estimates_of(check, [check.slowest], self.weighted, self._texts)
+        (slowest,) = self._estimates(check, [check.slowest]).values()
         waiting = int(np.count_nonzero(~check.ready))
         return self.narrator.waiting(self.rows[check.slowest], slowest, waiting, total)
 

@@ -45,7 +45,7 @@ def plot(report: Report, metric: str | None = None) -> Figure:
         else ""
     )
     figure.suptitle(
-        f"{printable(metric):.60} = {plus_minus(estimate)}{level}, "
+        f"{printable(estimate.label or metric):.60} = {plus_minus(estimate)}{level}, "
         f"{status(report)} after {plural(report.n, 'observation')}",
         fontweight="bold",
         **_PLAIN,

@@ -55,6 +55,7 @@ def heading(run: Shown) -> str:
         f"<h2>{_text(key(run.name) or 'Run')} {_badge(run.report)}</h2>"
         f'<p class="quiet">{_text(" · ".join(phrases.facts(run)))}</p>'
         f"<p>{brief}{_text(run.report.reason)}</p>"
+        + "".join(f'<p class="quiet">{_text(str(each))}</p>' for each in run.report.left_out)
     )
 
 
@@ -85,7 +86,8 @@ def metrics(run: Shown, search: str, most: int | None, alternative: bool) -> str
 
 def caption(report: Report, metric: str) -> str:
     estimate = report.metrics[metric]
-    markup = f"<h3>{_text(metric)} = {phrases.plus_minus(estimate)} {_grade(estimate)}</h3>"
+    name = _text(estimate.label or metric)
+    markup = f"<h3>{name} = {phrases.plus_minus(estimate)} {_grade(estimate)}</h3>"
     if len(report.metrics) > 1:
         markup += f"<p>{_text(estimate.reason)}</p>"
     if 1 < report.chains <= _MOST_IN_LEGEND:
@@ -123,7 +125,7 @@ def _metric_row(run: Shown, name: str) -> str:
         cut += f'<span class="quiet wide"> · {_text(at)}</span>'
     return (
         f'<tr data-metric="{_text(name)}" title="{_text(estimate.reason)}">'
-        f"<th>{_link(name, run=run.name, metric=name)}</th>"
+        f"<th>{_link(estimate.label or name, run=run.name, metric=name)}</th>"
         f"{_interval(estimate)}<td>{_grade(estimate)}</td>"
         f'<td class="number wide">{target}</td>'
         f'<td class="number">{cut}</td>'

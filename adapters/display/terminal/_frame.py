@@ -146,7 +146,7 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
         estimate = report.metrics[name]
         rows.append(
             [
-                _name(name, max(8, width // 5)),
+                _name(estimate.label or name, max(8, width // 5)),
                 _interval(estimate),
                 Text(position(estimate.truncation)),
                 Text(phrases.grade(estimate), _GRADE_STYLES.get(estimate.grade, "dim")),

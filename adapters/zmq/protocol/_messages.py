@@ -25,6 +25,7 @@ RUN_OPTIONS = (
     "max_seconds",
     "quantiles",
     "stats",
+    "angles",
 )
 Header = dict[str, Any]
 _T = TypeVar("_T")

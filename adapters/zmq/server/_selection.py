@@ -11,7 +11,7 @@ from steadystream.experiments.selection._goal import Goal
 from steadystream.experiments.selection._screening import Entry, Selector
 
 _SELECTION_SETS = frozenset((*TARGETS, "confidence", "min_samples", "max_samples"))
-_ADD_ROWS = frozenset(("quantiles", "stats"))
+_ADD_ROWS = frozenset(("quantiles", "stats", "angles"))
 
 
 class SelectionRuns(Runs):

@@ -14,13 +14,17 @@ _UNSETTLED_GROWTH = 7 / 6, 3 / 2
 _ROW = {gate.cause: row for row, gate in enumerate(GATES)}
 _ROWS = {role: np.flatnonzero([gate.role is role for gate in GATES]) for role in Role}
 _FORECAST = int(_ROWS[Role.TRUST][0])  # the gates from here on have one
+_UNSETTLED = np.array([g.grade is Grade.DRIFTING or g.cause is Cause.DISAGREEMENT for g in GATES])
 _GRADED = np.flatnonzero([gate.grade is not None for gate in GATES])
 
 
 class Check:
-    """Arrays have one entry for each metric. `was_steady` marks those that once passed."""
+    """Arrays have one entry for each metric. `was_steady` marks those that once passed.
 
-    def __init__(self, evidence: Evidence, was_steady: Bools) -> None:
+    A `minor` row holds up the stop only if it shows the run unsettled, and a `hidden` one never.
+    """
+
+    def __init__(self, evidence: Evidence, was_steady: Bools, minor: Bools, hidden: Bools) -> None:
         self.evidence, self.found, self.n = evidence, evidence.found, evidence.n
         found, n = self.found, self.n
         tests = np.empty((len(GATES), len(found.mean)))
@@ -37,13 +41,16 @@ class Check:
         self._graded_by = np.where(graded.any(axis=0), _GRADED[graded.argmax(axis=0)], -1)
         self.flat: Bools = (self._graded_by < 0) & evidence.flat_band
         trust, floor = (tests[_ROWS[role]].max(axis=0) for role in (Role.TRUST, Role.FLOOR))
-        self.steady: Bools = self.flat & (trust <= 1)
+        self.steady: Bools = self.flat & (trust <= 1) & ~hidden
         self.trusted: Bools = self.steady & (floor <= 1) & self.supplied
         # A test that fails by chance does not unsettle a metric; trouble or a shift does.
-        self.settled: Bools = self.flat | (was_steady & ~troubled)
+        self.settled: Bools = (self.flat | (was_steady & ~troubled)) & ~hidden
         idle = (self._graded_by == _ROW[Cause.CONSTANT]) & ~evidence.targets.named
         barred = (self._graded_by >= 0) | shut[_ROW[Cause.NEAR_ZERO]]
-        passed = (~barred & (longest < 0)) | (idle & ~idle.all())
+        aside = hidden | idle
+        if minor.any():
+            aside |= minor & ~evidence.targets.named & ~_UNSETTLED[self._graded_by]
+        passed = (~barred & (longest < 0)) | hidden | (aside & ~(aside | minor).all())
         self.ready: Bools = passed & self.supplied
 
         lengths = n + found.kept * (tests.clip(1.0, 1e12) - 1)
@@ -52,7 +59,8 @@ class Check:
         recent = self.gate == _ROW[Cause.RECENT_WARMUP]
         self.needed[recent] = n * found.cut_shares[recent].max(axis=1) / evidence.largest_cut
         self.needed[self.ready] = n
-        self.slowest = int(np.where(np.isnan(self.needed), np.inf, self.needed).argmax())
+        urgency = np.where(minor, n + 0.5, np.where(np.isnan(self.needed), np.inf, self.needed))
+        self.slowest = int(np.where(self.ready | hidden, -1.0 * hidden, urgency).argmax())
         sound = ~troubled & np.isfinite(evidence.half_width)
         self.next_check = float(np.where(passed, n, self._next_check(lengths, sound)).max())
 

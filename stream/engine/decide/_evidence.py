@@ -6,6 +6,7 @@ import numpy as np
 
 from steadystream._types import Bools, Floats
 from steadystream.engine.decide._settings import FIRST_CHECK, Settings, Targets
+from steadystream.engine.decide._source import LeftOut
 from steadystream.engine.estimate._assessment import Assessment
 from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._spectrum import FLAT_BAND
@@ -46,7 +47,9 @@ class Evidence:
         targets: Targets,
         calm_since: Floats,
         last: bool,
+        misread: LeftOut | None,
     ) -> None:
+        self.misread = misread
         self.found, self.settings, self.targets, self.last = found, settings, targets, last
         self.lengths = [chain.n for chain in chains]
         self.n = sum(self.lengths)

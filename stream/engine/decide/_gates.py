@@ -22,6 +22,7 @@ _FEWEST_TO_WANDER = 12
 class Cause(StrEnum):
     """What a metric is waiting for. Later releases may add causes."""
 
+    MISREAD = auto()
     NO_DATA = auto()
     FIXED_WARMUP = auto()
     SHORT_CHAIN = auto()
@@ -105,6 +106,13 @@ def _first_copy(e: Evidence) -> Any:
 
 # The first shut gate without a forecast is reported; failing that, the longest forecast.
 GATES = (
+    Gate(
+        Cause.MISREAD,
+        Role.SUPPLY,
+        lambda e: e.misread is not None,
+        observed=lambda e: e.misread.lines if e.misread else 0,
+        grade=Grade.TOO_SHORT,
+    ),
     Gate(
         Cause.UNDEFINED,
         Role.LENGTH,

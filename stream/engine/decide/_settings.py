@@ -13,7 +13,9 @@ from steadystream.engine.decide._shift import DriftDetector
 from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._rules import IntervalRule, Rules, WarmupRule
 from steadystream.engine.statistics._plan import (
+    Angles,
     Plan,
+    checked_angles,
     checked_quantiles,
     make_plan,
     metrics_in,
@@ -61,6 +63,7 @@ class Settings:
     min_time: float | None = None
     quantiles: Sequence[float] | None = None
     stats: Mapping[str, str] | None = None
+    angles: Angles | None = None
 
     def __post_init__(self) -> None:
         for option in TARGETS:
@@ -86,9 +89,10 @@ class Settings:
             raise InputError(f"on_invalid must be 'raise' or 'skip', not {self.on_invalid!r}")
         self.quantiles, self._roots = checked_quantiles(self.quantiles), parsed_stats(self.stats)
         self.stats = dict(self.stats) if self.stats else None
-        if self.period and (self.quantiles or self.stats):
+        self.angles = checked_angles(self.angles)
+        if self.period and (self.quantiles or self.stats or self.angles):
             raise InputError(
-                "period serves only means, so it cannot be combined with quantiles or stats; "
+                "period serves only means, so it cannot go with quantiles, stats or angles; "
                 "watch an indicator such as wait > 5 as a metric of its own"
             )
         if self.metrics is not None:
@@ -109,11 +113,13 @@ class Settings:
             self.warmup = self.fixed_cut
 
     def plan(self, names: Sequence[str]) -> Plan:
-        return make_plan(names, self.quantiles or (), self.stats or {})
+        return make_plan(names, self.quantiles or (), self.stats or {}, self.angles or {})
 
     def rows(self, names: Sequence[str]) -> tuple[str, ...]:
-        """Those of a report on these metrics."""
-        return (*names, *(each.name for each in self.plan(names).statistics))
+        """The metrics, and then the statistics. An angle's own row is not reported."""
+        plan = self.plan(names)
+        own = (f"{name} (not as an angle)" if name in plan.replaced else name for name in names)
+        return (*own, *(each.name for each in plan.statistics))
 
     def part(self, names: Sequence[str], **changes: Any) -> "Settings":
         """For a series with some of the `metrics`. The budget is the whole run's, not its own."""

@@ -53,6 +53,8 @@ class Estimate:
     skipped: int = 0  # invalid values of this metric, which its cut does not count
     truncation_at: float | None = None  # the cut in the report's `clock`
     statistic: str | None = None  # the expression, if this is not a metric's plain mean
+    label: str | None = None  # how its name is shown, where a file spells that with escapes
+    minor: bool = False  # a file has it, but it is not what the run is for
 
     @property
     def value(self) -> float | None:
@@ -138,6 +140,8 @@ def slowest_first(metrics: Mapping[str, Estimate]) -> list[str]:
         estimate = metrics[name]
         if estimate.ready:
             return -1
+        if estimate.minor:
+            return -0.5
         return math.inf if estimate.remaining is None else estimate.remaining
 
     return sorted(metrics, key=wait, reverse=True)

@@ -13,6 +13,7 @@ import numpy as np
 from steadystream._errors import InputError
 from steadystream._types import Ints
 from steadystream.engine.decide._gates import Cause, Grade
+from steadystream.engine.decide._source import LeftOut
 from steadystream.engine.decide._stopping import Status
 from steadystream.engine.report._estimate import Estimate, has_settled, slowest_first
 from steadystream.engine.report._pictures import Picture, Summary
@@ -48,6 +49,7 @@ class Report:
     discard: float = 0  # one cut, for the start of every chain, that serves each settled metric
     trust_ess: float = 200.0
     period: float | None = None
+    left_out: tuple[LeftOut, ...] = ()  # what a file had that is not among the observations
     lengths: tuple[int, ...] = ()  # of the chains, as rows of their sources
     clock: str | None = None  # a file's column of steps or time
     discard_at: float | None = None  # `discard`, in that column's terms
@@ -105,7 +107,9 @@ class Report:
 
     def _table(self) -> Table:
         level = percent(self.confidence) + " joint" * self.simultaneous
-        return Table(heading(self), self.reason, *metric_rows(self.metrics, level, self.clock))
+        rows, notes = metric_rows(self.metrics, level, self.clock)
+        notes += [printable(str(each)) for each in self.left_out]
+        return Table(heading(self), self.reason, rows, notes)
 
     def plot(self, metric: str | None = None) -> Any:
         """A Matplotlib figure of one metric, by default the slowest. Needs the `plot` extra."""
@@ -117,6 +121,7 @@ class Report:
         if len(self.metrics) <= 1:
             only: dict[str, Any] = next(iter(plain["metrics"].values()), {})
             plain |= {name: only.get(name) for name in _HEADLINE}
+        plain["left_out"] = [dict(vars(each)) for each in self.left_out]
         plain |= {"lengths": list(self.lengths), "waiting": list(self.waiting)}
         return {**plain, "status": self.status.value, "format": _FORMAT}
 
@@ -130,6 +135,10 @@ class Report:
                 raise ValueError(f"format {plain['format']} needs a newer steadystream")
             known = {each.name for each in fields(cls)} - {"_summaries"}
             values = {name: plain[name] for name in known & plain.keys()}
+            values["left_out"] = tuple(
+                LeftOut(**{f.name: each[f.name] for f in fields(LeftOut)})
+                for each in plain.get("left_out", ())
+            )
             values["lengths"] = tuple(plain.get("lengths", ()))
             values["status"] = Status(plain["status"])
             values["metrics"] = {

@@ -5,9 +5,10 @@ A clause has no capital or full stop, so that it can be part of a longer sentenc
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from steadystream.engine.decide._gates import Cause
+from steadystream.engine.decide._source import SourceNotes
 from steadystream.engine.decide._stopping import Ending
 from steadystream.engine.estimate._cut import FEWEST_FOR_INTERVAL
 from steadystream.engine.report._estimate import Estimate
@@ -30,10 +31,11 @@ def sentence(clause: str) -> str:
 class Narrator:
     nouns: Nouns
     confidence: float
+    source: SourceNotes = field(default_factory=SourceNotes)
 
     def metric(self, name: str | None, estimate: Estimate) -> str:
         """The clause about one metric; one without a name is "the output"."""
-        subject = "the output" if name is None else f"'{printable(name)}'"
+        subject = "the output" if name is None else f"'{printable(estimate.label or name)}'"
         clause = self._cause(subject, estimate)
         if (skipped := estimate.skipped) and estimate.cause is not Cause.UNDEFINED:
             clause += f" ({skipped:,} invalid {'value' if skipped == 1 else 'values'} skipped)"
@@ -44,17 +46,24 @@ class Narrator:
     def waiting(self, name: str, slowest: Estimate, waiting: int, total: int) -> str:
         """The clause about a run, in which `waiting` of `total` metrics hold up the stop."""
         clause = self.metric(None if (name, total) == ("x", 1) else name, slowest)
-        if total == 1 or slowest.cause is Cause.SHORT_CHAIN:
+        if total == 1 or slowest.cause in (Cause.SHORT_CHAIN, Cause.MISREAD):
             return clause
         return f"waiting for {waiting:,} of {total:,} metrics: {clause}"
 
     def ready(self, metrics: Mapping[str, Estimate]) -> str:
         if len(metrics) == 1:
             return self.waiting(*next(iter(metrics.items())), 0, 1)
-        constant = [name for name, each in metrics.items() if each.cause is Cause.CONSTANT]
+        constant = [
+            each.label or name
+            for name, each in metrics.items()
+            if each.cause is Cause.CONSTANT and not each.minor
+        ]
+        which = " that matters" * any(
+            e.minor and e.cause is not Cause.READY for e in metrics.values()
+        )
         listed = ", ".join(f"'{printable(name)}'" for name in constant[:5])
         aside = f" (constant, so not judged: {listed}{', ...' * (len(constant) > 5)})"
-        return "every metric has settled and meets its targets" + aside * bool(listed)
+        return f"every metric{which} has settled and meets its targets" + aside * bool(listed)
 
     def combined(
         self, name: str, total: Estimate, run: object, part: Estimate, share: float
@@ -101,6 +110,12 @@ class Narrator:
         where = name if estimate.chain is None else f"{chain} of {name}"
         mean = name if estimate.statistic else f"the mean of {name}"
         match estimate.cause:
+            case Cause.MISREAD if lost := self.source.misread():
+                return (
+                    f"too much of {printable(lost.source) or 'the input'} could not be read, from "
+                    f"{lost.unit} {lost.first_line} ({printable(lost.why)}); mend it, or pass "
+                    f"{lost.remedy} to judge the rest alone"
+                )
             case Cause.UNDEFINED:
                 return (
                     f"{name} has no finite value at {observed:,.0f} of the {rows}; change its "

@@ -62,7 +62,10 @@ def metric_rows(
     }
     if clock is None:
         del columns["at "]
-    rows = [[printable(name), *(f(each) for f in columns.values())] for name, each in shown.items()]
+    rows = [
+        [printable(each.label or name), *(f(each) for f in columns.values())]
+        for name, each in shown.items()
+    ]
     return [["metric", *columns], *rows], _notes(metrics, timed)
 
 

@@ -14,6 +14,7 @@ from steadystream.engine.statistics._expression import Node, parse, refusal
 from steadystream.engine.statistics._functions import AGGREGATES, FUNCTIONS
 
 MOST_STATS, MOST_LEVELS = 100, 20
+Angles = Mapping[str, Sequence[float]]
 
 
 @dataclass
@@ -51,6 +52,7 @@ class Statistic:
 class Plan:
     statistics: tuple[Statistic, ...] = ()
     term_sets: tuple[TermSet, ...] = ()
+    replaced: frozenset[str] = frozenset()  # metrics whose rows are statistics instead
 
     @property
     def most_bytes(self) -> int:
@@ -83,12 +85,27 @@ def parsed_stats(stats: Any) -> dict[str, Node]:
     return {name: parse(name, text) for name, text in stats.items()}
 
 
+def checked_angles(angles: Any) -> dict[str, list[float]] | None:
+    try:
+        spans = {
+            str(name): [float(low), float(high)] for name, (low, high) in (angles or {}).items()
+        }
+        if all(0 < high - low < np.inf for low, high in spans.values()):
+            return spans or None
+    except (AttributeError, TypeError, ValueError):
+        pass
+    raise InputError(f"angles must be {{name: (low, high)}}, not {angles!r:.60}")
+
+
 def metrics_in(root: Node) -> set[str]:
     return {each.name for each in root.walk() if each.kind == "name"}
 
 
-def make_plan(names: Sequence[str], quantiles: Sequence[float], stats: Mapping[str, str]) -> Plan:
-    if not (quantiles or stats):
+def make_plan(
+    names: Sequence[str], quantiles: Sequence[float], stats: Mapping[str, str], angles: Angles
+) -> Plan:
+    circular = {name: _circular_mean(name, *angles[name]) for name in names if name in angles}
+    if not (quantiles or stats or circular):
         return Plan()
     columns, roots = {name: i for i, name in enumerate(names)}, parsed_stats(stats)
     for label, root in roots.items():
@@ -101,10 +118,10 @@ def make_plan(names: Sequence[str], quantiles: Sequence[float], stats: Mapping[s
         for name in names
         for level in quantiles
     ]
-    taken, statistics = set(names), []
+    taken, statistics = set(names) - circular.keys(), []
     term_sets: list[TermSet] = []
     numbers: dict[frozenset[Node], int] = {}
-    for name, root in [*rows, *roots.items()]:
+    for name, root in [*circular.items(), *rows, *roots.items()]:
         if name in taken:
             raise InputError(f"a statistic needs a name of its own, and {name!r} is taken")
         taken.add(name)
@@ -112,12 +129,23 @@ def make_plan(names: Sequence[str], quantiles: Sequence[float], stats: Mapping[s
         if (number := numbers.setdefault(frozenset(terms), len(term_sets))) == len(term_sets):
             term_sets.append(TermSet(terms, {each: columns[each] for each in metrics_in(root)}))
         _note_needs(term_sets[number], root)
-        statistics.append(Statistic(name, stats.get(name) or _spelt(root), root, number))
-    return Plan(tuple(statistics), tuple(term_sets))
+        text = "circular mean" if name in circular else stats.get(name) or _spelt(root)
+        statistics.append(Statistic(name, text, root, number))
+    return Plan(tuple(statistics), tuple(term_sets), frozenset(circular))
 
 
 def aggregates(root: Node) -> list[Node]:
     return list(dict.fromkeys(each for each in root.walk() if each.kind in AGGREGATES))
+
+
+def _circular_mean(name: str, low: float, high: float) -> Node:
+    middle, scale = (
+        Node("number", number=(low + high) / 2),
+        Node("number", number=(high - low) / (2 * np.pi)),
+    )
+    turned = Node("Div", (Node("Sub", (Node("name", name=name), middle)), scale))
+    means = (Node("mean", (Node(f, (turned,), text=f"{f}({name})"),)) for f in ("sin", "cos"))
+    return Node("Add", (Node("Mult", (Node("atan2", tuple(means)), scale)), middle))
 
 
 def _spelt(quantile: Node) -> str:

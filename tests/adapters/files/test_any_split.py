@@ -11,7 +11,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._reader import Reader, Settings, count_tables
+from steadystream.adapters.files._reader import Reader, count_tables
+from steadystream.adapters.files._settings import Settings
 
 FIXTURES = sorted((Path(__file__).parent / "data").iterdir())
 cuts = st.lists(st.integers(0, 1000), max_size=12)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._reader import Settings
 from steadystream.adapters.files._run import FileRun
+from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files._sources import Growing
 
 

@@ -12,27 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from loading import Pipe, load
 
 from steadystream._errors import InputError
 from steadystream.adapters.files import FileWarning, read
 
 DATA = Path(__file__).parent / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::steadystream.adapters.files.FileWarning")
-
-
-class Pipe(io.BytesIO):
-    def seekable(self):
-        return False
-
-
-def load(source, *columns, **options):
-    """The whole of a path, bytes or text as ({name: list}, the notes in one string)."""
-    if isinstance(source, str | bytes):
-        source = io.BytesIO(source.encode() if isinstance(source, str) else source)
-    reading = read(source, columns, **options)
-    blocks = list(reading)
-    table = {name: np.concatenate([b[name] for b in blocks]).tolist() for name in blocks[0]}
-    return table, "\n".join(reading.notes)
 
 
 def npy(array, **options):
@@ -124,11 +110,6 @@ def test_real_output(shared, path, options, width, column, rows, mean):
     values = np.concatenate([block[column] for block in reading])
     assert (len(reading.columns), len(values)) == (width, rows)
     assert values.mean() == pytest.approx(mean, rel=1e-9)
-
-
-def test_real_jmh_output_is_refused(shared):
-    with pytest.raises(InputError, match="JMH console output, which is not supported"):
-        load(shared / "data/jmh/HelmAstoAddBench.txt")
 
 
 AB = {"a": [1.5, -2.0, 0.25], "b": [4.0, 1250.5, 3.0]}
@@ -365,11 +346,9 @@ def test_pickles_are_never_loaded(tmp_path):
         (b"", "no rows of numbers"),
         (b"a,b\n", "no rows of numbers"),
         (b"It took 3 days.\nThen 4 more days.\n", "no rows of numbers"),
-        (b"[1, 2, 3]", "one JSON array"),
         (b"PK\x03\x04 and so on", "zip archive"),
         (b"\x1f\x8bnot really gzip", "damaged"),
         (b"\0\0\0\0\0\0\xf0?", "binary"),
-        (b"# JMH version: 1.37\nIteration 1: 5.0 ms/op\n", "JMH"),
         (npy(np.zeros((2, 3, 4))), "shape"),
         (npy(np.zeros(3, complex)), "not real numbers"),
         (gzip.compress(b"1" * 20_000_000, 1), "line is longer than"),
@@ -381,7 +360,9 @@ def test_refusals_name_the_cause(data, cause):
         load(data)
 
 
-@pytest.mark.parametrize("option", [{"format": "xls"}, {"table": 0}, {"encoding": "hex"}])
+@pytest.mark.parametrize(
+    "option", [{"format": "doc"}, {"restart": "keep"}, {"table": 0}, {"encoding": "hex"}]
+)
 def test_bad_settings_fail_at_once(option):
     with pytest.raises(InputError, match=str(*option.values())):
         read("never opened", **option)

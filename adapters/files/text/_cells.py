@@ -7,6 +7,7 @@ import csv
 import math
 import re
 import unicodedata
+from datetime import UTC, datetime
 
 from steadystream._errors import InputError
 
@@ -24,12 +25,22 @@ _GROUPED = {
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DIGIT = re.compile(r"\d")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?)?")
+DATE_GAP = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
+# Where fixed-width fields have come to touch: at a sign, or at the stars of an overflow.
+_TOUCHING = re.compile(r"(?<=[\d.*])(?=-[\d.])|(?<=[\d.])(?=\*)|(?<=\*)(?=[\d.])")
+_LONE_NUMBER = re.compile(r"(?<![\w.])\d")
+_WORDY = re.compile(r"(?i:nan|inf|(?<=[\d.])[ed](?=[-+\d]))|([^\W\d_])")
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """The stripped cells of a line. A delimiter of None stands for any run of blanks."""
+    if delimiter is None and ":" in line:
+        line = DATE_GAP.sub("T", line)
     if '"' not in line:
         cells = line.split(delimiter)
+        if delimiter is None and _TOUCHING.search(line):
+            cells = [part for cell in cells for part in apart(cell)]
     elif delimiter is None:
         cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
     else:
@@ -38,6 +49,35 @@ def split(line: str, delimiter: str | None) -> list[str]:
         except csv.Error:
             cells = [line]
     return [cell.strip() for cell in cells]
+
+
+def apart(cell: str, surely: bool = False) -> list[str]:
+    """The numbers that touch in a cell, unless it reads as one thing or they are `surely` two."""
+    parts = _TOUCHING.split(cell)
+    if not surely and (number(cell) is not None or not re.search(r"[.*]", cell)):
+        return [cell]
+    return parts if all(number(part) is not None or is_missing(part) for part in parts) else [cell]
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
+
+
+def has_number(line: str) -> bool:
+    return _LONE_NUMBER.search(line) is not None
+
+
+def looks_like_data(line: str) -> bool:
+    """Whether a line is nearly all figures, however they are spelt or set apart."""
+    letters = sum(map(bool, _WORDY.findall(line)))
+    figures = sum(map(str.isdigit, line)) + line.count("*") * ("*" * 30 not in line)
+    return figures > 4 * letters and not _DATE.fullmatch(line.strip())
+
+
+def seconds(cell: str) -> float:
+    """Since 1970. A date with no zone is taken as UTC, where no hour is skipped or comes twice."""
+    moment = datetime.fromisoformat(cell.strip())
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
 def is_missing(cell: str) -> bool:
@@ -57,6 +97,11 @@ def number(cell: str, decimal: str = ".") -> float | None:
             return float(cell)
         except ValueError:
             pass
+    if is_date(cell.strip()):
+        try:
+            return seconds(cell)
+        except ValueError:
+            return None
     if _DIGIT.search(cell) is None and decimal == ".":
         return _TRUTHS.get(cell.strip().lower())
     cell = unicodedata.normalize("NFKC", cell)  # full-width digits and no-break spaces

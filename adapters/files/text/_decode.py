@@ -13,7 +13,7 @@ from steadystream.adapters.files._notes import Notes
 
 PIECE = 1 << 20  # bytes handled at a time; less costs speed, and more gains none
 MAGIC = 8  # bytes that are enough to tell what a file is
-_LONGEST_LINE = 1 << 24
+LONGEST_LINE = 1 << 24
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 
 _PACKINGS: dict[bytes, Callable[[], Any]] = {
@@ -28,13 +28,16 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_FOREIGN = {
+_UNSTREAMED = {
     b"PK\x03\x04": "a zip archive (such as .xlsx or .npz)",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x89HDF": "an HDF5 or NetCDF file",
     b"CDF\x01": "a NetCDF file",
     b"CDF\x02": "a NetCDF file",
     b"PAR1\x15": "a Parquet file",
+    b"ARROW1\0": "a Feather file",
+}
+_FOREIGN = {
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"\x80\x04\x95": "a pickle",
     b"\x80\x05\x95": "a pickle",
@@ -93,6 +96,12 @@ class LineDecoder:
         for magic, kind in _FOREIGN.items():
             if head.startswith(magic):
                 raise InputError(f"this is {kind}; save the table as CSV or .npy")
+        for magic, kind in _UNSTREAMED.items():
+            if head.startswith(magic):
+                raise InputError(
+                    f"this is {kind}, which can be read only from a finished, uncompressed file: "
+                    "give its path to analyze"
+                )
         name = _encoding(head, encoding)
         # Bytes that are not UTF-8 are kept, for `repair` to read as a legacy code page.
         errors = "surrogateescape" if name == "utf-8" else "replace"
@@ -116,8 +125,8 @@ class LineDecoder:
             whole, self.rest = self.rest + text[:end], text[end:]
             return _COLOUR.sub("", whole) if "\x1b" in whole else whole
         self.rest += text
-        if len(self.rest) > _LONGEST_LINE:
-            raise InputError(f"a line is longer than {_LONGEST_LINE >> 20} MB; is this a table?")
+        if len(self.rest) > LONGEST_LINE:
+            raise InputError(f"a line is longer than {LONGEST_LINE >> 20} MB; is this a table?")
         return ""
 
 
@@ -133,7 +142,7 @@ def _encoding(head: bytes, given: str | None) -> str:
     if zeros == [True, False, True, False]:
         return "utf-16-be"
     if b"\0" in head[:MAGIC]:
-        raise InputError("this is binary data, not a text table or a .npy file")
+        raise InputError("this is binary data, not a text table or a known format")
     return "utf-8"
 
 

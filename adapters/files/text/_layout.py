@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from steadystream._types import Floats
-from steadystream.adapters.files import _cells
-from steadystream.adapters.files._rows import Table
+from steadystream.adapters.files._rows import Labels, Table
+from steadystream.adapters.files.text import _arrow, _cells
 
 _NOT_DATA = re.compile(r".*:\s|(grand )?(total|sum|mean|average|avg|std|min|max)\b", re.I)
 
@@ -17,12 +18,22 @@ class Layout:
     """`parse_block` is only a short cut: where it succeeds, it agrees with `parse_line`."""
 
     def __init__(
-        self, table: Table, delimiter: str | None, samples: list[list[str]], decimal: str | None
+        self,
+        table: Table,
+        delimiter: str | None,
+        samples: list[list[str]],
+        decimal: str | None,
+        first_line: str,
+        labelled: list[int],
     ) -> None:
         self.table = table
         self.delimiter = delimiter
         self.width = len(table.names)
-        self._numeric = [i for i in range(self.width) if i not in table.text]
+        self._labels = {i: Labels() for i in labelled}
+        self._numeric = [i for i in range(self.width) if i not in table.text and i not in labelled]
+        # Where each field ends, in case the table has fixed widths.
+        self._ends = [word.end() for word in re.finditer(r"\S+", first_line)]
+        self._quick = not (labelled or table.dates)  # pyarrow is worth trying
         first = samples[0]
         # The first column with a number in it tells rows from the messages between them.
         self._anchor = next(
@@ -64,6 +75,10 @@ class Layout:
             text = text.replace("D", "E").replace("d", "e")
         if text.isspace():
             return None
+        if (values := self._by_arrow(text)) is not None:
+            return values
+        if self.table.dates and self.delimiter is None:
+            text = _cells.DATE_GAP.sub("T", text)
         if self.width == 1 and not (
             self._awkward or self._padding or self.has_blanks or '"' in text
         ):
@@ -74,9 +89,11 @@ class Layout:
         converters: dict[int | str, Callable[[str], float]] = {
             i: self._convert_anchor if i == self._anchor else self._convert for i in self._awkward
         }
+        converters |= dict.fromkeys(self.table.dates, _cells.seconds)
+        converters.update(self._labels.items())
         converters |= dict.fromkeys([*self.table.text, *self._padding], len)
         try:
-            values: Floats = np.loadtxt(
+            values = np.loadtxt(
                 lines,
                 delimiter=self.delimiter,
                 comments=None,
@@ -95,6 +112,17 @@ class Layout:
         if self._anchor in self._awkward and np.isnan(values[:, : self.width]).all(axis=1).any():
             return None  # perhaps only separators, which make no row
         return values[:, : self.width]
+
+    def _by_arrow(self, text: str) -> Floats | None:
+        tidy = self._quick and not (self._awkward or self._padding or self.has_blanks)
+        if not (tidy and len(text) >= _arrow.LEAST_TEXT and _arrow.is_installed()) or '"' in text:
+            return None
+        if self.table.text and (self.delimiter is None or "#" in text):
+            return None
+        values = _arrow.parse(text, self.delimiter or " ", self.width, self._numeric)
+        # Columns that are set out with runs of blanks will never suit it.
+        self._quick = values is not None or self.delimiter is not None or "  " not in text[:999]
+        return values
 
     def _has_commas(self, text: str) -> bool:
         return '"' in text if self.delimiter == "," else "," in text
@@ -119,7 +147,22 @@ class Layout:
             cells = _cells.split(re.sub(r"\s#(\s.*)?$", "", line), self.delimiter)
         while len(cells) > self.width and not cells[-1]:
             cells.pop()
+        if self.delimiter is None and len(cells) != self.width and not self.table.text:
+            return self._fixed_fields(line.rstrip(), cells) or cells
         return cells
+
+    def _fixed_fields(self, line: str, cells: list[str]) -> list[str] | None:
+        """Numbers that have grown to touch, split by the first row's widths or by their signs."""
+        readings = [[part for cell in cells for part in _cells.apart(cell, surely=True)]]
+        if self._ends[-1:] == [len(line)] and len(cells) < self.width:
+            fields = [line[start:end] for start, end in pairwise([0, *self._ends])]
+            if all(field == field.rstrip() and len(field.split()) == 1 for field in fields):
+                readings.insert(0, [field.strip() for field in fields])
+        for reading in readings:
+            known = (_cells.number(cell) is not None or "***" in cell for cell in reading)
+            if len(reading) == self.width and all(known):
+                return reading
+        return None
 
     def starts_like_row(self, cells: list[str]) -> bool:
         if len(cells) <= self._anchor:
@@ -139,9 +182,11 @@ class Layout:
             return None
         self._settle_decimal([cells[i] for i in self._numeric], line)
         row = [math.nan] * self.width
+        for i, label in self._labels.items():
+            row[i] = label(cells[i] if i < len(cells) else "")
         for i in self._numeric:
             row[i] = _cells.number_or_nan(cells[i], self._decimal or ".")
-            if not self._is_plain(cells[i]):
+            if not (i in self.table.dates or self._is_plain(cells[i])):
                 self._awkward.add(i)
         return row
 

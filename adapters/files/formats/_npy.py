@@ -11,13 +11,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._decode import PIECE
 from steadystream.adapters.files._notes import Notes, count
-from steadystream.adapters.files._rows import Rows, Table, make_table
+from steadystream.adapters.files._rows import MOST_COLUMNS, Rows, Table, make_table
+from steadystream.adapters.files.text._decode import PIECE
 
 NPY_MAGIC = b"\x93NUMPY"
 _LONGEST_HEADER = 1 << 20
-_MOST_COLUMNS = 100_000
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ def _header(data: bytes) -> _Header | None:
             "with one file for each chain"
         )
     header = _Header(size, shape, dtype, by_column and len(shape) == 2 and min(shape) > 1)
-    if header.width > _MOST_COLUMNS:
+    if header.width > MOST_COLUMNS:
         raise InputError(f"the array has shape {shape}; rows are observations, so transpose it")
     return header
 
@@ -74,6 +73,7 @@ class NpyParser:
         self._data = b""
         self._start: tuple[_Header, Table] | None = None
         self._read = 0
+        notes.account.unit = "row"
 
     @property
     def finished(self) -> bool:
@@ -105,12 +105,15 @@ class NpyParser:
         lines = np.arange(self._read - rows + 1, self._read + 1)
         return [Rows(table, cells.reshape(rows, -1).astype(np.float64), lines)]
 
-    def finish(self) -> None:
+    def finish(self, whole: bool) -> None:
         if self._start is None:
             raise InputError("the .npy header is incomplete")
         if not self.finished:
             promised = count(self._start[0].shape[0], "row")
             self._notes.warn(f"the file ends after {self._read:,} of its {promised}")
+            if whole:
+                missing = self._start[0].shape[0] - self._read
+                self._notes.account.lose("the file is cut short", self._read + 1, missing, True)
 
     def _table(self, header: _Header) -> Table:
         if header.by_column:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from steadystream._errors import InputError
-from steadystream.adapters.files import _cells
+from steadystream.adapters.files.text import _cells
 
 _ALIKE = 3  # lines of one shape that make a table where no header vouches for the first
 _REMEMBERED = 200
@@ -14,6 +14,12 @@ _PATIENCE = 50_000  # lines that may stand above a table
 _MESSAGE = re.compile(r"\W*(warn(ing)?|error|note|info|debug)\s*[:!\]]|.*(\.\.\.|:)$", re.I)
 _SHOUT = re.compile(r"\W*(WARN(ING)?|Warning|ERROR|NOTE|INFO|DEBUG) ")
 _UNIT = re.compile(r"[(\[].*[)\]]|[fpnµmk]?[smgJ]|K|°C|bar|atm|k?(J|cal)/mol|[-%]?")
+# Words that a list of columns would not have, or not in that place.
+_PROSE = re.compile(
+    r"^\W*(?=[^,;\t|]*$)((generated|created|written|produced|saved|results?|this|the) +\w.*"
+    r"|\w.* (the|of|by|for|from|with|is|are|was|and|using|on|at) \w.*|\w+( \w+)+[.!])\s*$",
+    re.I,
+)
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
@@ -86,6 +92,8 @@ def header_in(line: str, delimiter: str | None, width: int) -> list[str] | None:
             return None
     elif line.startswith("#") or delimiter == "\t":
         readings.append(line.split())
+    if delimiter is None:  # a date and its time are one cell
+        readings.append(re.sub(r"(?i)\b(date) +(?=time\b)", "", line).split())
     for names in map(_trim, readings):
         numbers = sum(_cells.number(name) is not None for name in names)
         fits = len(names) == width or (len(names) > width and delimiter and len(names) > 1)
@@ -185,7 +193,10 @@ def _find_header(above: list[Line], shape: Shape, row: str) -> tuple[list[str], 
         if names is None and row_names:
             short = header_in(line.text, shape.delimiter, shape.width - 1)
             names = short and ["", *short]
-        if not names or len(names) > widest:
+        prose = (
+            line.comment and names == line.text.lstrip("#%/ ").split() and _PROSE.search(line.text)
+        )
+        if not names or len(names) > widest or prose:
             continue
         if units is None and all(_UNIT.fullmatch(name) for name in names):
             units = names, line  # the header after all, unless there is a better one above
@@ -200,5 +211,12 @@ def _is_pandas_header(samples: list[list[str]]) -> bool:
     return (
         len(samples) > 1
         and names == [str(i) for i in range(len(names))]
-        and (samples[0][0] == "" or (len(names) > 2 and all("." in c for c in samples[1])))
+        and (samples[0][0] == "" or _unlike_counts(names, samples[1]))
+    )
+
+
+def _unlike_counts(names: list[str], row: list[str]) -> bool:
+    """Whether a row shows that the whole numbers above it were no row of the same table."""
+    return len(names) > 1 and (
+        all("." in cell for cell in row) or (len(names) > 3 and row[0] != "1")
     )

@@ -1,0 +1,66 @@
+"""The one account of a file: what became of every line that did not become a row."""
+
+from collections import Counter
+from dataclasses import replace
+
+from steadystream.engine import LeftOut
+
+# A run is not converged if more than this share is lost, or this many lines together.
+_MOST_LOST, STRETCH = 0.01, 10
+_FEWEST_TO_OUTNUMBER = 20
+SKIP_FLAG = "--skip-unreadable"
+_PROSE = "text with numbers in it, which outnumbers the rows"
+
+
+class Account:
+    """A loss counts against the table in which it falls; `used` is None if all are read."""
+
+    def __init__(self) -> None:
+        self.source, self.unit, self.forgiving = "", "line", False
+        self.table = 1
+        self.used: int | None = None
+        self.rows: Counter[int] = Counter()
+        self._entries: dict[tuple[int, str], LeftOut] = {}
+        self._stretches: set[int] = set()
+        self._run, self._latest = 0, -STRETCH
+
+    def leave_out(self, why: str, line: int, lines: int = 1) -> None:
+        """Lines that are known not to be wanted."""
+        self._add(0, LeftOut(self.source, why, lines, int(line), explained=True))
+
+    def lose(
+        self, why: str, line: int, lines: int = 1, stretch: bool = False, table: int | None = None
+    ) -> None:
+        """Lines that look like data, and could not be read."""
+        table = table or self.table
+        self._run = self._run + lines if 0 < line - self._latest <= 2 else lines
+        self._latest = line
+        if stretch or self._run >= STRETCH:
+            self._stretches.add(table)
+        self._add(table, LeftOut(self.source, why, lines, int(line), explained=False))
+
+    def doubt(self, line: int, lines: int = 1) -> None:
+        """Lines that read as messages, unless there are more of them than rows."""
+        self._add(self.table, LeftOut(self.source, _PROSE, lines, line, explained=False))
+
+    def left_out(self) -> list[LeftOut]:
+        """Each entry that bars a stop has a `remedy`."""
+        tables = self.rows.keys() | {table for table, _ in self._entries}
+        tables = tables if self.used is None else {0, self.used}
+        rows = sum(self.rows[table] for table in tables)
+        entries = [each for (table, _), each in self._entries.items() if table in tables]
+        entries = [
+            replace(each, source=self.source, unit=self.unit)
+            for each in sorted(entries, key=lambda each: (each.first_line, each.why))
+            if each.why != _PROSE or each.lines > max(rows, _FEWEST_TO_OUTNUMBER)
+        ]
+        lost = sum(each.lines for each in entries if not each.explained)
+        if self.forgiving or not (lost > _MOST_LOST * (rows + lost) or self._stretches & tables):
+            return entries
+        return [each if each.explained else replace(each, remedy=SKIP_FLAG) for each in entries]
+
+    def _add(self, table: int, entry: LeftOut) -> None:
+        if entry.lines > 0:
+            before = self._entries.get((table, entry.why))
+            total = entry if before is None else replace(before, lines=before.lines + entry.lines)
+            self._entries[table, entry.why] = total

@@ -1,0 +1,44 @@
+"""Hands a file's blocks to a monitor, with what the file knows beyond its numbers."""
+
+from collections.abc import Hashable
+from typing import Any
+
+from steadystream._types import Floats
+from steadystream.adapters.files._reader import Reader
+from steadystream.engine import Event, Monitor, notes_of, settings_of
+
+
+class Feeder:
+    """For one file. Its first chain is the monitor's `chain`, and any others are added."""
+
+    def __init__(self, monitor: Monitor, chain: int, reader: Reader) -> None:
+        self.monitor, self._first = monitor, chain
+        self._numbers: dict[Hashable, int] = {}
+        notes, settings = notes_of(monitor), settings_of(monitor)
+        notes.accounts[chain] = reader.notes.account.left_out
+        if choice := reader.choice:
+            notes.labels |= choice.labels
+            notes.minor |= choice.minor
+            if choice.angles and not (monitor.n or settings.period):
+                settings.angles = {**choice.angles, **(settings.angles or {})}
+
+    def number(self, key: Hashable) -> int:
+        if key not in self._numbers:
+            self._numbers[key] = self.monitor.add_chain() if self._numbers else self._first
+        return self._numbers[key]
+
+
+class Columns(dict[str, Floats]):
+    """A block from `read`. `chain` counts from 0 where a file holds several."""
+
+    chain: int
+    _reader: Reader
+    _feeders: dict[tuple[int, int], Feeder]  # shared by the blocks of one reading
+
+    def _feed_to(self, monitor: Monitor, chain: int) -> list[Event]:
+        if (key := (id(monitor), chain)) not in self._feeders:
+            self._feeders[key] = Feeder(monitor, chain, self._reader)
+        return monitor.update_many(self, self._feeders[key].number(self.chain))
+
+    def __reduce__(self) -> Any:
+        return dict, (dict(self),)

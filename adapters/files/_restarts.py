@@ -1,0 +1,218 @@
+"""Reads what a step column says when it falls: a restart, another chain, or only disorder."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from steadystream._types import Floats, Ints
+from steadystream.adapters.files._notes import Notes, count
+from steadystream.adapters.files._rows import Rows, join
+
+POLICIES = ("keep-first", "keep-last", "keep-all")
+_AHEAD = 8  # rows after a fall by which it is judged
+_REMEMBERED = 2**16  # steps
+_SHORTEST_CHAIN = 16
+_TOLERANCE = 0.05  # of a gap, for times that were rounded when printed
+
+
+class Superseded(Exception):
+    """Rows that have been passed on are to give way to later ones."""
+
+
+@dataclass
+class Policy:
+    """`rewinds` has the line and step of each known restart. A `survey` only adds to it."""
+
+    choice: str | None = None
+    survey: bool = False
+    rewinds: list[tuple[int, float]] = field(default_factory=list)
+
+
+class Restarts:
+    """A restart is a rewind that then repeats the same steps. Any other fall loses no row.
+
+    A column that is `sure` to count a program's steps never repeats but by a restart. Where rows
+    may be `stacked`, a rewind to the very first step begins another chain.
+    """
+
+    def __init__(
+        self, column: int, name: str, notes: Notes, policy: Policy, *, sure: bool, stacked: bool
+    ) -> None:
+        self._column, self._name, self._notes, self._policy = column, name, notes, policy
+        self._sure, self._stacked = sure, stacked
+        self._held: Rows | None = None
+        self._part = self._dropped = 0
+        self._holes = _Holes(name, notes)
+        self._begin()
+
+    def _begin(self) -> None:
+        self._history: Floats = np.empty(0)  # the latest steps; sorted while they are in order
+        self._opening: Floats | None = None  # the first rows
+        self._previous: Floats | None = None
+        self._length, self._ordered, self._skipping = 0, True, False
+
+    def sort(self, rows: Rows | None, final: bool) -> Iterator[tuple[int, Rows]]:
+        """The rows to keep, each with the number of its chain."""
+        parts = [each for each in (self._held, rows and self._unsuperseded(rows)) if each]
+        rest, self._held = join(parts) if parts else None, None
+        while rest:
+            steps = rest.values[:, self._column]
+            if self._skipping:
+                repeats = _first(~(steps <= self._history[-1]))
+                self._drop(rest.lines[:repeats], "a step repeated after a restart")
+                rest, self._skipping = rest[repeats:], repeats == len(rest)
+            elif plain := _first(self._falls(steps)):
+                yield from self._keep(rest[:plain])
+                rest = rest[plain:]
+            elif len(rest) < _AHEAD and not final:
+                self._held = rest
+                return
+            elif not self._judge(rest[:_AHEAD]):
+                yield from self._keep(rest[:1])
+                rest = rest[1:]
+        if final and self._dropped:
+            self._notes.warn(
+                f"skipped {count(self._dropped, 'row')} with a repeated {self._name!r}"
+            )
+
+    def _unsuperseded(self, rows: Rows) -> Rows:
+        for line, step in () if self._policy.survey else self._policy.rewinds:
+            old = (rows.lines < line) & (rows.values[:, self._column] >= step)
+            if old.any():
+                self._drop(rows.lines[old], "a step that a restart wrote again")
+                rows = rows[~old]
+        return rows
+
+    def _falls(self, steps: Floats) -> np.ndarray:
+        """The rows that need judging."""
+        if self._policy.choice == "keep-all":
+            return np.zeros(len(steps), dtype=bool)
+        before = np.append(self._history[-1] if len(self._history) else -math.inf, steps[:-1])
+        if not self._ordered:
+            assert self._opening is not None
+            return np.asarray((steps == self._opening[0, self._column]) & (steps < before))
+        return steps <= before if self._sure else steps < before
+
+    def _keep(self, rows: Rows) -> Iterator[tuple[int, Rows]]:
+        values, column = rows.values, self._column
+        if self._policy.choice != "keep-all" and (twins := self._twins(values)).size:
+            self._drop(rows.lines[twins], "a copy of the row before it")
+            rows = rows[np.delete(np.arange(len(rows)), twins)]
+        self._previous, steps = values[-1].copy(), rows.values[:, column]
+        if self._opening is None or len(self._opening) < _AHEAD:
+            earlier = [] if self._opening is None else [self._opening]
+            self._opening = np.concatenate([*earlier, rows.values[:_AHEAD]])[:_AHEAD]
+        if self._ordered:
+            self._holes.look(steps, self._history[-1:], rows.lines)
+        self._history = np.append(self._history, steps[np.isfinite(steps)])[-_REMEMBERED:]
+        self._length += len(rows)
+        if rows:
+            yield self._part, rows
+
+    def _twins(self, values: Floats) -> Ints:
+        """A restart may print its first step again. Counts repeat by chance; decimals do not."""
+        previous = np.full(values.shape[1], np.nan) if self._previous is None else self._previous
+        steps = values[:, self._column]
+        tied = np.flatnonzero(steps == np.append(previous[self._column], steps[:-1]))
+        rows, before = values[tied], np.where(tied[:, None] > 0, values[tied - 1], previous)
+        same = ((rows == before) | (np.isnan(rows) & np.isnan(before))).all(axis=1)
+        decimals = np.delete(np.nan_to_num(rows * 100) % 1 > 1e-6, self._column, axis=1).any(axis=1)
+        twins: Ints = tied[same & decimals]
+        return twins
+
+    def _judge(self, ahead: Rows) -> bool:
+        """Act on a fall at the first of these rows. False if it is only disorder."""
+        assert self._opening is not None
+        steps, choice = ahead.values[:, self._column], self._policy.choice
+        where = (
+            f"{self._notes.account.unit} {ahead.lines[0]}: {self._name!r} goes from "
+            f"{self._history[-1]:.12g} back to {steps[0]:.12g}"
+        )
+        shared = min(len(ahead), len(self._opening))
+        from_start = shared > 1 and (steps[:shared] == self._opening[:shared, self._column]).all()
+        rerun = np.array_equal(ahead.values[:shared], self._opening[:shared], equal_nan=True)
+        if from_start and choice is None and (self._stacked or not rerun):
+            if self._stacked and self._length < _SHORTEST_CHAIN:
+                self._ordered = self._stacked = False
+                self._policy = Policy("keep-all")
+                return False
+            self._part += self._stacked
+            what = "another chain begins" if self._stacked else "the rows on both sides are read"
+            self._notes.warn(f"{where}, so {what}; --restart says otherwise", kind="afresh")
+            self._begin()
+        elif not (self._ordered and (self._sure or self._repeats(steps))):
+            if self._ordered:
+                self._notes.tell(f"{where} but repeats no run of steps, so every row is read")
+            self._ordered = False
+            return False
+        elif choice == "keep-last":
+            if not self._policy.survey:
+                raise Superseded(where)
+            self._policy.rewinds.append((int(ahead.lines[0]), float(steps[0])))
+            self._history = self._history[self._history < steps[0]]
+        else:
+            self._skipping = True
+            self._notes.warn(
+                f"{where}, as after a restart; rows are skipped until it passes "
+                f"{self._history[-1]:.12g}, so that none counts twice (see --restart)",
+                kind="restart",
+            )
+        return True
+
+    def _repeats(self, steps: Floats) -> bool:
+        history, gaps = self._history, np.diff(self._history[-_AHEAD:])
+        regular = (
+            len(gaps) > 0 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=_TOLERANCE, atol=0)
+        )
+        if not (np.diff(steps) >= 0).all():
+            steps = steps[: _first(~(np.diff(steps) >= 0)) + 1]
+        if steps[0] < history[0] and len(history) == _REMEMBERED:
+            return bool(regular and np.allclose(np.diff(steps), gaps[0], rtol=_TOLERANCE, atol=0))
+        again, before = np.unique(steps), np.unique(history[history.searchsorted(steps[0]) :])
+        shared = min(len(again), len(before))
+        # A few events can come in the same order twice by chance.
+        return shared >= (2 if regular else 5) and bool((again[:shared] == before[:shared]).all())
+
+    def _drop(self, lines: Ints, why: str) -> None:
+        if len(lines):
+            self._dropped += len(lines)
+            self._notes.account.leave_out(why, int(lines[0]), len(lines))
+
+
+class _Holes:
+    """Warns where steps that have been regular leap."""
+
+    def __init__(self, name: str, notes: Notes) -> None:
+        self._name, self._notes = name, notes
+        self._gap, self._gaps, self._even_gaps = math.nan, 0, 0
+
+    def look(self, steps: Floats, last: Floats, lines: Ints) -> None:
+        with np.errstate(all="ignore"):
+            gaps = np.diff(steps, prepend=last if len(last) else math.nan)
+        if not (forward := (gaps > 0) & (gaps < math.inf)).all():
+            gaps, steps, lines = gaps[forward], steps[forward], lines[forward]
+        if not len(gaps):
+            return
+        before = np.concatenate([[self._gap], gaps[:-1]])
+        even = np.abs(gaps - before) <= _TOLERANCE * before
+        if not even.all():
+            evens = self._even_gaps + np.cumsum(even)
+            pairs = self._gaps + np.arange(len(gaps)) - 1
+            regular = (pairs > 0) & (evens >= 0.75 * pairs)
+            for at in np.flatnonzero(regular & (gaps / 1.5 > before))[:10]:
+                self._notes.warn(
+                    f"{self._notes.account.unit} {lines[at]}: {self._name!r} jumps from "
+                    f"{steps[at] - gaps[at]:.12g} to {steps[at]:.12g} where it went up by "
+                    f"{before[at]:.6g} before, so rows may be missing; the rest is read",
+                    kind="hole",
+                )
+        self._gap = float(gaps[-1])
+        self._gaps += len(gaps)
+        self._even_gaps += int(np.count_nonzero(even))
+
+
+def _first(flags: np.ndarray) -> int:
+    """The index of the first that is set; the length if none is."""
+    return int(flags.argmax()) if flags.any() else len(flags)

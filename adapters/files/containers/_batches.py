@@ -1,0 +1,59 @@
+"""Arrow's record batches as rows."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from steadystream._errors import InputError
+from steadystream.adapters.files._rows import MOST_COLUMNS, Labels, Rows, Wishes, make_table
+
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+def rows_of(batches: Iterable[Any], wishes: Wishes) -> Iterator[Rows]:
+    import pyarrow as pa
+
+    table, labels, done = None, dict[int, Labels](), 0
+    for batch in filter(len, batches):
+        flat = pa.Table.from_batches([batch])
+        while any(pa.types.is_struct(field.type) for field in flat.schema):
+            flat = flat.flatten()
+        if flat.num_columns > MOST_COLUMNS:
+            raise InputError(f"it has {flat.num_columns:,} columns; the limit is {MOST_COLUMNS:,}")
+        columns = list(map(_numbers, flat.columns))
+        if table is None:
+            words = {i for i, column in enumerate(columns) if column is None}
+            labels = {i: Labels() for i in wishes.labelled(flat.column_names, words)}
+            dates = {i for i, field in enumerate(flat.schema) if pa.types.is_timestamp(field.type)}
+            table = make_table(
+                1, flat.column_names, frozenset(words - labels.keys()), frozenset(dates)
+            )
+        values = np.full((len(columns), len(flat)), np.nan)
+        for i, column in enumerate(columns):
+            if i in labels:
+                values[i] = [labels[i](str(each)) for each in flat.column(i).to_pylist()]
+            elif column is not None:
+                values[i] = column
+        yield Rows(table, values.T, np.arange(done + 1, done + len(flat) + 1))
+        done += len(flat)
+
+
+def _numbers(column: Any) -> Any:
+    """With NaN for null; None for a column of anything else."""
+    import pyarrow as pa
+
+    kind, unit = column.type, 1.0
+    if pa.types.is_timestamp(kind) or pa.types.is_duration(kind):
+        column, unit = column.cast(pa.int64()), _PER_SECOND[kind.unit]
+    elif not any(
+        test(kind)
+        for test in (
+            pa.types.is_integer,
+            pa.types.is_floating,
+            pa.types.is_boolean,
+            pa.types.is_decimal,
+        )
+    ):
+        return None
+    return column.cast(pa.float64(), safe=False).to_numpy() / unit

@@ -1,0 +1,12 @@
+"""BEAST's trace log."""
+
+import re
+
+from steadystream.adapters.files.text._dialect import Dialect
+
+
+class Beast(Dialect):
+    name = "beast"
+    signature = re.compile(r"#\s*BEAST v|(Sample|state)\t(.*\t)?(posterior|joint|likelihood)\b")
+    step = "Sample|state"
+    guess_steps = False

@@ -1,0 +1,46 @@
+"""CmdStan's CSV."""
+
+import math
+import re
+
+from steadystream._errors import InputError
+from steadystream.adapters.files._notes import Notes
+from steadystream.adapters.files.text._dialect import Dialect
+
+_NOT_MCMC = ("variational", "optimize", "pathfinder", "laplace", "diagnose", "log_prob")
+
+
+class CmdStan(Dialect):
+    name = "cmdstan"
+    delimiters = (";", ",", "\t")
+    signature = re.compile(r"#\s*(stan_version_major\s*=|Samples? [Gg]enerated by Stan)")
+    guess_steps = False  # a column called "time" or "t" is a parameter
+
+    def __init__(self, notes: Notes) -> None:
+        super().__init__(notes)
+        self._settings: dict[str, str] = {}
+
+    def see(self, line: str) -> None:
+        if setting := re.match(r"#\s*(\w+)\s*=\s*(\w+)", line):
+            self._settings.setdefault(setting[1], setting[2].lower())
+            if setting[1] == "method" and setting[2] in _NOT_MCMC:
+                raise InputError(
+                    f"this is the output of CmdStan's {setting[2]} method, which is not MCMC: its "
+                    "rows are no chain, and their spread says nothing of the approximation's error"
+                )
+        elif not line.startswith("#") and self._settings:
+            # With no parameters the sampler has nothing to adapt, whatever the settings say.
+            self.adaptation = self._saved_warmup() * ("stepsize__" in line)
+            self._settings = {}
+        elif "Adaptation terminated" in line:
+            self.adaptation = 0
+        elif "Elapsed Time" in line:
+            self.finished = True
+
+    def _saved_warmup(self) -> int:
+        # Counted, since the comment that ends the adaptation comes too late for a live reader.
+        get = self._settings.get
+        if get("save_warmup") not in ("1", "true") or get("algorithm") == "fixed_param":
+            return 0
+        draws, thin = get("num_warmup") or get("warmup", "1000"), get("thin", "1")
+        return math.ceil(int(draws) / max(int(thin), 1)) if (draws + thin).isdecimal() else 0

@@ -1,0 +1,81 @@
+"""LAMMPS's log and screen output, in each thermo style."""
+
+import re
+
+from steadystream.adapters.files._notes import Notes
+from steadystream.adapters.files.text import _cells
+from steadystream.adapters.files.text._dialect import Dialect
+from steadystream.adapters.files.text._records import Record
+
+
+class Lammps(Dialect):
+    name = "lammps"
+    delimiters = (None,)
+    _memory = re.compile(r"Per MPI rank memory allocation|Memory usage per processor")
+    signature = re.compile(rf"LAMMPS \(\d|{_memory.pattern}|-+ Step +\d+ -+ CPU =|keywords: \['")
+    own_headers = True
+    step = "Step"
+    bookkeeping = r"Time|Elapsed|Elaplong|Dt|CPU|T/CPU|S/CPU|CPULeft|Part|TimeoutRemain"
+
+    def __init__(self, notes: Notes) -> None:
+        super().__init__(notes)
+        self._header_is_next = False  # a custom header need not start with Step
+        self._shake: float | None = None  # the step at which SHAKE's figures began
+        self._multi: dict[str, float] = {}
+        self._keywords: list[str] = []  # of the yaml style
+
+    def is_message(self, line: str) -> bool:
+        """SHAKE's figures are lines of numbers, each led by a type where a row has its step."""
+        if stats := re.match(r"(SHAKE|RATTLE) stats .* on step (\d+)", line):
+            self._shake = float(stats[2])
+        elif self._shake is not None:
+            words, header = line.split(), self.header or []
+            if len(words) == len(header) and not line.startswith(("Bond", "Angle")):
+                step = _cells.number(words[header.index("Step")]) if "Step" in header else None
+                by_type = len(words) <= 4 and words[0].isdecimal()
+                if step >= self._shake if step is not None else not by_type:
+                    self._shake = None
+            elif not re.match(r"(Bond:|Angle:|\d+) ", line):
+                self._shake = None
+        return self._shake is not None
+
+    def records(self, line: str, number: int) -> list[Record] | None:
+        """The multi and yaml styles."""
+        line = line.strip()
+        if start := re.match(r"-+ Step +(\d+) -+ CPU =", line):
+            done, self._multi = self._multi, {"Step": float(start[1])}
+            self._begin_run()
+            return [done] if done else []
+        if self._multi and re.match(r"\S+ *= ", line):
+            self._multi |= {
+                k: _cells.number_or_nan(v) for k, v in re.findall(r"(\S+) *= *(\S+)", line)
+            }
+            return []
+        if self._multi and line.startswith("Loop time of"):
+            done, self._multi = self._multi, {}
+            return [done]
+        if line.startswith("keywords: ["):
+            self._keywords = re.findall(r"'([^']*)'", line)
+            self._begin_run()
+            return []
+        if self._keywords and line.startswith("- ["):
+            return self.paired(self._keywords, line[3:].rstrip("], ").split(","), number)
+        if line == "...":
+            self._keywords = []
+        return None
+
+    def _begin_run(self) -> None:
+        self.boundary |= self._header_is_next
+        self.header, self._header_is_next, self.finished = None, False, False
+
+    def see(self, line: str) -> None:
+        words = line.split()
+        if self._memory.match(line):
+            self._header_is_next = True
+        elif line.startswith(("Loop time of", "Total wall time")):
+            self.header, self.finished = None, line.startswith("Total")
+        elif (self._header_is_next or words[0] == "Step") and all(
+            re.fullmatch(r"[A-Za-z][^:=]*", word) for word in words
+        ):
+            self.boundary = self.boundary or self._header_is_next or self.header is None
+            self.header, self._header_is_next, self.finished = words, False, False

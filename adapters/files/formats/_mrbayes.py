@@ -1,0 +1,13 @@
+"""MrBayes' .p files."""
+
+import re
+
+from steadystream.adapters.files.text._dialect import Dialect
+
+
+class MrBayes(Dialect):
+    name = "mrbayes"
+    signature = re.compile(r"\[ID: *\d+\]|Gen\t[Ll]nL")
+    comment = ("#", "[")
+    step = "Gen"
+    guess_steps = False

@@ -1,0 +1,23 @@
+"""OpenMM's StateDataReporter."""
+
+import re
+
+from steadystream.adapters.files.text._dialect import Dialect
+
+
+class OpenMM(Dialect):
+    name = "openmm"
+    signature = re.compile(
+        r'#"(Progress \(%\)|Step|Time \(ps\)|\w+ Energy \(kJ/mole\)|Temperature \(K\)'
+        r'|Box Volume \(nm\^3\)|Density \(g/mL\))"'
+    )
+    own_headers = True
+    step = "Step"
+    bookkeeping = rf"{Dialect.bookkeeping}|Time \(ps\)"
+
+    def see(self, line: str) -> None:
+        if line.startswith('#"'):
+            self.header = re.findall(r'"([^"]*)"', line)
+            if separator := re.match(r'#"[^"]*"([^"]+)"', line):
+                mark = separator[1].strip(" ")
+                self.delimiters = (mark if len(mark) == 1 else None,)

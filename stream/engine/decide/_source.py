@@ -1,0 +1,41 @@
+"""What a source, such as a file, knows beyond its numbers."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """Some lines of a source that are not among the observations, and `why`.
+
+    Those that are not `explained` looked like data. If there are too many for the run to be called
+    converged, `remedy` is the flag that lets it be.
+    """
+
+    source: str
+    why: str
+    lines: int
+    first_line: int
+    explained: bool
+    remedy: str | None = None
+    unit: str = "line"
+
+    def __str__(self) -> str:
+        count = f"{self.lines:,} {self.unit}{'s' * (self.lines != 1)}"
+        where = f"{f' of {self.source}' * bool(self.source)}, from {self.unit} {self.first_line}"
+        return f"{'Left out' if self.explained else 'Could not read'} {count}{where}: {self.why}"
+
+
+@dataclass
+class SourceNotes:
+    accounts: dict[Hashable, Callable[[], Sequence[LeftOut]]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)  # how to show a metric's name
+    # Metrics that are not what the run is for: they hold it up only if they show it unsettled.
+    minor: set[str] = field(default_factory=set)
+
+    def left_out(self) -> tuple[LeftOut, ...]:
+        return tuple(each for account in self.accounts.values() for each in account())
+
+    def misread(self) -> LeftOut | None:
+        """The first loss that bars a stop."""
+        return next((each for each in self.left_out() if each.remedy), None)

@@ -1,0 +1,119 @@
+"""Binary formats, as their own libraries write them."""
+
+import io
+import sys
+import zipfile
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from loading import Pipe, chains_of, judge, load
+from scipy.io import netcdf_file
+
+from steadystream import InputError
+from steadystream.adapters.files.text import _arrow
+
+pytestmark = pytest.mark.filterwarnings("ignore::steadystream.adapters.files.FileWarning")
+X, Y = np.random.default_rng(1).normal(5, 1, (2, 300)).round(6)
+FRAME = pd.DataFrame({"step": range(300), "x": X, "note": "fine", "y": Y})
+ARRAYS = {"step": np.arange(300.0), "x": X, "y": Y}
+
+
+def hdf5(path):
+    with h5py.File(path, "w") as file:
+        file.update(ARRAYS)
+
+
+def netcdf(path):
+    with netcdf_file(path, "w") as file:
+        file.createDimension("step", None)
+        for name, values in ARRAYS.items():
+            file.createVariable(name, "d", ["step"])[:] = values
+
+
+WRITERS = {
+    "parquet": lambda path: FRAME.to_parquet(path, row_group_size=64),
+    "feather": lambda path: FRAME.to_feather(path, chunksize=64),
+    "xlsx": lambda path: FRAME.to_excel(path, index=False, startrow=2),
+    "ods": lambda path: FRAME.to_excel(path, index=False),
+    "npz": lambda path: np.savez_compressed(path, seed=7, **ARRAYS),
+    "h5": hdf5,
+    "nc": netcdf,
+}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_a_table_reads_whole_and_one_cut_short_is_refused(tmp_path, suffix):
+    WRITERS[suffix](path := tmp_path / f"run.{suffix}")
+    data = path.read_bytes()
+    assert load(path)[0] == load(data)[0] == {"x": X.tolist(), "y": Y.tolist()}
+    for source in (data[: len(data) // 2], data[:20]):
+        with pytest.raises(InputError, match="cut short"):
+            load(source)
+    with pytest.raises(InputError, match="finished, uncompressed file"):
+        load(Pipe(data))
+
+
+def test_sheets_are_chosen_by_name_or_number(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "runs.xlsx") as book:
+        FRAME[:20].to_excel(book, sheet_name="Pilot", index=False)
+        FRAME.to_excel(book, sheet_name="Main", index=False)
+    assert "longest sheet, 'Main'" in load(path)[1]
+    assert load(path, sheet="pilot")[0]["x"] == load(path, sheet=1)[0]["x"] == X[:20].tolist()
+    with pytest.raises(InputError, match="the sheets are 'Pilot', 'Main'"):
+        load(path, sheet="Other")
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_an_arviz_posterior_keeps_its_chains_and_labels(tmp_path):
+    import arviz
+
+    theta = np.random.default_rng(2).normal(size=(3, 50, 2))
+    arviz.from_dict(
+        posterior={"theta": theta, "time": theta[..., 0] + np.arange(50)},
+        coords={"school": ["A", "B"]},
+        dims={"theta": ["school"]},
+    ).to_netcdf(path := str(tmp_path / "posterior.nc"))
+    with open(path, "rb") as file:
+        data = file.read()
+    assert chains_of(data, "theta[B]") == theta[..., 1].tolist()
+    report = judge(data)
+    assert (report.chains, set(report.metrics)) == (3, {"theta[A]", "theta[B]", "time"})
+
+
+def test_an_emcee_backend_is_read_a_step_of_the_ensemble_at_a_time(tmp_path):
+    import emcee
+
+    backend = emcee.backends.HDFBackend(path := tmp_path / "chain.h5")
+    sampler = emcee.EnsembleSampler(8, 2, lambda x: -x @ x / 2, backend=backend)
+    start = np.random.default_rng(3).normal(size=(8, 2))
+    sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(3).get_state()), 20)
+    backend.grow(10, None)  # room that a killed run never filled
+    assert load(path)[0]["x1"] == pytest.approx(sampler.get_chain()[..., 1].mean(axis=1))
+
+
+def test_what_would_unpack_to_too_much_is_refused_at_once():
+    header = {"descr": "<f8", "fortran_order": True, "shape": (10**9, 2)}
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive, archive.open("a.npy", "w") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+    with pytest.raises(InputError, match="the limit is 256"):
+        load(data.getvalue())
+
+
+def test_without_the_extra_the_error_gives_the_command(tmp_path, monkeypatch):
+    hdf5(path := tmp_path / "run.h5")
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match=r'pip install "steadystream\[files\]"'):
+        load(path)
+
+
+def test_pyarrow_and_numpy_give_the_same_bits(monkeypatch):
+    rng = np.random.default_rng(4)
+    values = rng.normal(size=(40_000, 3)) * 10.0 ** rng.integers(-300, 300, (40_000, 3))
+    text = pd.DataFrame(values, columns=list("abc")).assign(note="ok").to_csv(index=False)
+    expected = dict(zip("abc", values.T.tolist(), strict=True))
+    assert _arrow.parse("1.5,2\n", ",", 2, [0, 1]).tolist() == [[1.5, 2]]
+    assert load(text)[0] == expected
+    monkeypatch.setattr(_arrow, "is_installed", lambda: False)
+    assert load(text)[0] == expected
