@@ -1,10 +1,10 @@
-"""Time and memory of reading large files, beside `numpy.loadtxt`. Prints a Markdown table.
+"""Time and memory of reading large files, beside other readers. Prints a Markdown table.
 
     python benchmarks/files.py                 # 1 GB files, one at a time
     python benchmarks/files.py --megabytes 100
 
-Each reading runs in a process of its own. `loadtxt` holds the whole table, so at 1 GB it needs
-about that much memory.
+Each reading runs in a process of its own, on one thread. The others hold the whole table, so they
+need at least as much memory as the file.
 """
 
 import argparse
@@ -26,9 +26,19 @@ SHAPES = {
     "one column": (1, ",", False, 0),
     "CSV, a comment every 1,000 rows": (9, ",", True, 1000),
 }
-LOADTXT = "import sys, numpy; numpy.loadtxt(sys.argv[1], delimiter={delimiter!r}, skiprows=1)"
-READ = "import sys; from steadystream.adapters.files import read\nfor _ in read(sys.argv[1]): pass"
-ANALYZE = "import sys; from steadystream.adapters.cli import main; main(['analyze', sys.argv[1]])"
+READ = "from steadystream.adapters.files import read\nfor _ in read(path): pass"
+# The first is what the rest are compared with.
+READERS = {
+    "pyarrow": "from pyarrow import csv\n"
+    "skip = (lambda row: 'skip') if 'comment' in path else None\n"
+    "csv.read_csv(path, csv.ReadOptions(use_threads=False), "
+    "csv.ParseOptions(delimiter=gap, invalid_row_handler=skip))",
+    "`read`": READ,
+    "`read`, no pyarrow": f"sys.modules['pyarrow'] = None\n{READ}",
+    "`analyze`": "from steadystream.adapters.cli import main; main(['analyze', path])",
+    "pandas": "import pandas; pandas.read_csv(path, sep=gap, comment='#')",
+    "polars": "import polars; polars.read_csv(path, separator=gap, comment_prefix='#')",
+}
 
 
 def write(path, size, metrics, delimiter, steps, interruption):
@@ -46,10 +56,11 @@ def write(path, size, metrics, delimiter, steps, interruption):
             step += rows
 
 
-def measure(code, path):
+def measure(code, path, gap):
     """CPU seconds and peak megabytes of a fresh interpreter, imports included."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    child = subprocess.Popen([sys.executable, "-c", code, path], **quiet)
+    command = [sys.executable, "-c", f"import sys; path, gap = sys.argv[1:]\n{code}", path, gap]
+    child = subprocess.Popen(command, env=os.environ | {"POLARS_MAX_THREADS": "1"}, **quiet)
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode not in (0, 3):
@@ -63,17 +74,17 @@ def main():
     parser.add_argument("--megabytes", type=float, default=1000, help="size of each file")
     parser.add_argument("--repeats", type=int, default=1, help="the quickest is reported")
     args = parser.parse_args()
-    print(f"| {args.megabytes:,.0f} MB file | `np.loadtxt` | `read` | `steadystream analyze` |")
-    print("|---|---|---|---|")
+    print(f"| {args.megabytes:,.0f} MB file | {' | '.join(READERS)} |")
+    print("|---" * (len(READERS) + 1) + "|")
     # A child's peak memory starts from its parent's, so the files are written elsewhere.
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as writer:
-        path = Path(folder, "table.txt")
         for name, shape in SHAPES.items():
+            path = Path(folder, "commented.txt" if shape[3] else "table.txt")
             writer.submit(write, path, args.megabytes * 1e6, *shape).result()
-            codes = LOADTXT.format(delimiter=shape[1].strip() or None), READ, ANALYZE
-            runs = [[measure(code, path) for code in codes] for _ in range(args.repeats)]
+            codes, repeats = READERS.values(), range(args.repeats)
+            runs = [[measure(code, path, shape[1]) for code in codes] for _ in repeats]
             (base, memory), *ours = map(min, zip(*runs, strict=True))
-            cells = [f"{time:.1f} s ({time / base:.2f}×), {peak:.0f} MB" for time, peak in ours]
+            cells = [f"{time / base:.2f}×, {peak:.0f} MB" for time, peak in ours]
             print(f"| {name} | {base:.1f} s, {memory:.0f} MB | {' | '.join(cells)} |", flush=True)
 
 

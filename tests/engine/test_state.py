@@ -1,3 +1,4 @@
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,33 @@ def test_format_1_opens(name, lengths):
     report = monitor.report()
     assert (report.n, report.target) == (sum(lengths) + 9, 1e-9)
     assert (report.mean, report.sd) == pytest.approx((kept.mean(), kept.std(ddof=1)))
+
+
+def waves(start, stop):
+    x = sawtooth(start, stop)
+    return {"a": x, "b": np.where(np.arange(start, stop) % 500 == 7, np.nan, x**2)}
+
+
+FORMAT_2 = {
+    "statistics": {"quantiles": [0.9], "stats": {"v": "var(a)"}, "on_invalid": "skip"},
+    "period": {"period": 101, "on_invalid": "skip"},
+}
+
+
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_format_2_opens(name):
+    """Each fixture had these options, `warmup=10`, `abs_precision=1e-9` and 70,001 values."""
+    saved = gzip.decompress((FIXTURES / f"monitor-2-{name}.npz.gz").read_bytes())
+    monitor = ss.Monitor.from_bytes(saved)
+    monitor.update_many(waves(70_001, 70_710))
+    report, kept = monitor.report(), waves(10, 70_710)
+    assert (report.n, report.metrics["b"].skipped) == (70_710, 142)
+    assert report.metrics["a"].mean == pytest.approx(kept["a"].mean())
+    assert report.metrics["b"].mean == pytest.approx(np.nanmean(kept["b"]), rel=1e-3)
+    if name == "statistics":
+        assert report.metrics["v"].value == pytest.approx(kept["a"].var(), rel=1e-4)
+        (tail,) = (e for e in report.metrics.values() if "quantile(a" in (e.statistic or ""))
+        assert tail.value == pytest.approx(np.quantile(kept["a"], 0.9), abs=1 / 101)
 
 
 def test_report_format_1_opens():

@@ -7,8 +7,8 @@ import numpy as np
 
 from steadystream._types import Floats
 
-# A smaller block is not worth loading it for.
-LEAST_TEXT = 2**18
+# Characters: a smaller table is not worth loading it for, nor a smaller block calling it.
+LEAST_TABLE, LEAST_BLOCK = 2**18, 2**15
 
 
 @cache

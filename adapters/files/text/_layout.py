@@ -34,6 +34,7 @@ class Layout:
         # Where each field ends, in case the table has fixed widths.
         self._ends = [word.end() for word in re.finditer(r"\S+", first_line)]
         self._quick = not (labelled or table.dates)  # pyarrow is worth trying
+        self._seen = 0
         first = samples[0]
         # The first column with a number in it tells rows from the messages between them.
         self._anchor = next(
@@ -115,7 +116,9 @@ class Layout:
 
     def _by_arrow(self, text: str) -> Floats | None:
         tidy = self._quick and not (self._awkward or self._padding or self.has_blanks)
-        if not (tidy and len(text) >= _arrow.LEAST_TEXT and _arrow.is_installed()) or '"' in text:
+        self._seen += len(text)
+        large = self._seen >= _arrow.LEAST_TABLE and len(text) >= _arrow.LEAST_BLOCK
+        if not (tidy and large and _arrow.is_installed()) or '"' in text:
             return None
         if self.table.text and (self.delimiter is None or "#" in text):
             return None

@@ -20,6 +20,7 @@ _PROSE = re.compile(
     r"|\w.* (the|of|by|for|from|with|is|are|was|and|using|on|at) \w.*|\w+( \w+)+[.!])\s*$",
     re.I,
 )
+_JSON_MEMBER = re.compile(r'\s*"[^"]*"\s*:(\s|$)')
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
@@ -50,6 +51,8 @@ class Start:
 
 def shape_of(line: str, delimiters: Iterable[str | None]) -> Shape | None:
     """How a line splits into cells, at least one of them a number; None if it does not."""
+    if _JSON_MEMBER.match(line):
+        return None
     best, most = None, 0.0
     for delimiter in delimiters:
         cells = _trim(_cells.split(line, delimiter))
@@ -116,6 +119,7 @@ class Sniffer:
         self._lines.append(line)
         self._prose += not line.comment
         if self._prose > _PATIENCE:
+            _refuse_json(self._lines[-5:])
             raise InputError(f"found no rows of numbers in the first {_PATIENCE:,} lines")
         shape = line.shape
         if shape is None:
@@ -139,6 +143,7 @@ class Sniffer:
                 not shape.text or (any(start.header) and shape.delimiter is not None)
             ):
                 return start
+        _refuse_json(self._lines[-5:])
         return None
 
     def _forget(self) -> None:
@@ -153,6 +158,7 @@ class Sniffer:
         samples = [_cells.split(line.text, shape.delimiter) for line in rows]
         first = lines.index(rows[0])
         above = lines[:first]
+        _refuse_json(above[-1:])
         if found := _find_header(above, shape, rows[0].text):
             header, line = found
             # Rows with a blank or damaged cell may stand between the header and the first good one.
@@ -176,6 +182,14 @@ class Sniffer:
                 f"of the {shape.width} columns below it"
             )
         return Start(shape.delimiter, header, shape.text, lines[first:], samples, doubt)
+
+
+def _refuse_json(lines: list[Line]) -> None:
+    if member := next((line for line in lines if _JSON_MEMBER.match(line.text)), None):
+        raise InputError(
+            f"line {member.number} is JSON, which is read only as one record to a line, or as an "
+            "array of records with nothing around it"
+        )
 
 
 def _find_header(above: list[Line], shape: Shape, row: str) -> tuple[list[str], Line] | None:

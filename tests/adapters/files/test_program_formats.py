@@ -189,6 +189,14 @@ def test_a_json_array_of_numbers_is_a_series_and_one_cut_short_is_refused():
         load(SAMPLES["json"][0][:-9])
 
 
+@pytest.mark.parametrize("inner", [X, [{"id": i, "wait": x} for i, x in enumerate(X)]])
+def test_json_of_another_shape_is_not_taken_for_a_table(inner):
+    with pytest.raises(InputError, match="is JSON"):
+        load(json.dumps({"results": inner}, indent=2))
+    banner = json.dumps({"seed": 1, "rate": 2.5, "load": 0.8, "servers": 3}, indent=2)
+    assert load(f"{banner}\nstep,x\n" + lines("{i},{x}"))[0] == {"x": X}
+
+
 def test_jmh_forks_are_chains():
     forks = (f"# Fork: {i} of 2\n" + lines("Iteration   {i}: {x} ops/s") for i in (1, 2))
     assert chains_of("# JMH version: 1.37\n" + "".join(forks), "ops/s") == [X, X]
