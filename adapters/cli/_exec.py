@@ -1,6 +1,7 @@
 """`steadystream exec`: run a program, read what it prints, and end it at the stop."""
 
 import signal
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,24 @@ import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli import _reading
+from steadystream.adapters.cli._lammps_script import script_of
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
-from steadystream.adapters.cli._processes import Child, signal_option
+from steadystream.adapters.cli._processes import Child
+from steadystream.adapters.cli._stopper import Stopper, stopper_options
 from steadystream.adapters.files._settings import Settings
+
+_GRACE, _GRACE_TO_SAVE = 5, 600  # seconds
 
 
 @click.command("exec", context_settings={"allow_interspersed_args": False})
 @click.argument("arguments", metavar="-- COMMAND...", nargs=-1, required=True)
-@signal_option
+@stopper_options
 @click.option(
     "--grace",
     type=click.FloatRange(min=0),
-    default=5,
     metavar="SECONDS",
-    help="How long the command has to end before it is killed [5].",
+    help="How long the command has to end before it is killed [5; 600 for OpenMM].",
 )
 @click.option(
     "--tee",
@@ -36,8 +40,8 @@ from steadystream.adapters.files._settings import Settings
 @output_options(live=True)
 def command(
     arguments: tuple[str, ...],
-    stop_signal: signal.Signals,
-    grace: float,
+    stopper: Stopper,
+    grace: float | None,
     tee: Path | None,
     settings: Settings,
     options: dict[str, Any],
@@ -47,12 +51,14 @@ def command(
 
     If the command fails, the run so far is reported and the exit status is 2.
     """
+    stopper.check_stop_files()
+    stopper.scripts = [script_of(arguments, Path(), Path("/dev/stdin"))]
     with ExitStack() as stack:
         interrupted = stack.enter_context(_reading.interruption())
         child = Child(arguments, stack.enter_context(tee.open("wb")).write if tee else None)
         name = child.output.name
         try:
-            run = _reading.start_run([child.output], settings, options, output)
+            run = _reading.start_run([child.output], settings, options, output, stopper)
             stack.enter_context(_reading.keeping_progress(run, output))
             _reading.keep_reading(
                 run,
@@ -61,15 +67,43 @@ def command(
                 interrupted,
                 # What it started may outlive it and hold the pipe open.
                 lambda idle: f"{name} has ended" if child.failure else None,
+                stopper,
             )
+            failure = child.failure
+            if stopped := run.monitor.stopped and child.running and not interrupted.is_set():
+                _let_finish(child, stopper, output, interrupted.is_set)
         except InputError as error:
             if failure := child.failure:
                 raise InputError(f"{failure}\n{error}") from None
             raise
         finally:
-            failure = child.failure
-            if not child.end(stop_signal, grace):
-                output.note(f"{name} did not end within {grace:g} s of {stop_signal.name}: killed")
+            _end(child, stopper, grace, output)
         if failure:
             raise InputError(failure)
+        if stopped:
+            output.note(child.ending)
     return _reading.conclude(run, output)
+
+
+def _let_finish(
+    child: Child, stopper: Stopper, output: Output, interrupted: Callable[[], bool]
+) -> None:
+    """Wait for a command that is not to be signalled."""
+    if objections := stopper.objections():
+        why = objections[0]
+    else:
+        stopper.create_stop_files(output.note)
+        if stopper.stop_signal is not None:
+            return
+        why = "it has been asked to stop" if stopper.is_able else "it has no clean way to stop"
+    output.note(f"waiting for {child.output.name} to end: {why}")
+    child.wait(interrupted)
+
+
+def _end(child: Child, stopper: Stopper, grace: float | None, output: Output) -> None:
+    number = stopper.stop_signal or signal.SIGTERM
+    if grace is None:
+        saves = any(reader.dialect.stop_advice for reader in stopper.readers())
+        grace = _GRACE_TO_SAVE if saves else _GRACE
+    if not child.end(number, grace):
+        output.note(f"{child.output.name} did not end within {grace:g} s of {number.name}: killed")

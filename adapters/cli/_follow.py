@@ -1,19 +1,19 @@
 """`steadystream follow`: watch files that are still being written, and stop their writers."""
 
 import os
-import signal
 import sys
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from typing import Any
 
 import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli import _reading
+from steadystream.adapters.cli._lammps_script import script_of_process
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
-from steadystream.adapters.cli._processes import is_running, signal_option
+from steadystream.adapters.cli._processes import await_ends, is_running
+from steadystream.adapters.cli._stopper import Stopper, stopper_options
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files._sources import Growing, Pipe
 
@@ -34,11 +34,13 @@ from steadystream.adapters.files._sources import Growing, Pipe
     metavar="PID",
     help="A process to signal at the stop; repeat for more. Following ends when all have.",
 )
-@signal_option
+@stopper_options
 @click.option(
-    "--stop-file",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="A file to create at the stop.",
+    "--grace",
+    type=click.FloatRange(min=0),
+    default=5,
+    metavar="SECONDS",
+    help="How long to wait, to see whether the processes end [5].",
 )
 @click.option(
     "--timeout",
@@ -53,8 +55,8 @@ from steadystream.adapters.files._sources import Growing, Pipe
 def command(
     paths: tuple[str, ...],
     pids: tuple[int, ...],
-    stop_signal: signal.Signals,
-    stop_file: Path | None,
+    stopper: Stopper,
+    grace: float,
     timeout: float | None,
     settings: Settings,
     options: dict[str, Any],
@@ -65,9 +67,10 @@ def command(
     Several files are chains of one run. Ctrl-C reports on the run so far, and leaves it running.
     """
     _reading.refuse_repeats(paths)
-    if stop_file is not None:
-        _check_stop_file(stop_file)
+    stopper.check_stop_files()
     running = [pid for pid in dict.fromkeys(pids) if is_running(pid)]
+    stopper.scripts = list(map(script_of_process, running))
+    stops = bool(pids or stopper.stop_file)
 
     def why_over(idle: float) -> str | None:
         # A number that has once been free may come to mean another process.
@@ -82,38 +85,36 @@ def command(
         Pipe("standard input", sys.stdin.fileno()) if path == "-" else Growing(path)
         for path in paths
     ]
-    run = _reading.start_run(sources, settings, options, output)
+    run = _reading.start_run(sources, settings, options, output, stopper if stops else None)
     with ExitStack() as stack:
         for source in sources:
             stack.callback(source.close)
         interrupted = stack.enter_context(_reading.interruption())
         stack.enter_context(_reading.keeping_progress(run, output))
-        _reading.keep_reading(run, sources, output, interrupted, why_over)
+        _reading.keep_reading(run, sources, output, interrupted, why_over, stopper)
     if not run.monitor.n and not interrupted.is_set() and not run.monitor.report().skipped:
         raise InputError(f"found no rows of numbers in {', '.join(paths)}")
     try:
-        if run.monitor.stopped:
-            _stop_writers(running, stop_signal, stop_file, output)
+        asked = stops and run.monitor.stopped and not interrupted.is_set()
+        asked = asked and _stop_writers(running, stopper, output)
     finally:
         status = _reading.conclude(run, output)
+    for ending in await_ends(running, grace) if asked else ():
+        output.note(ending)
     return status
 
 
-def _check_stop_file(path: Path) -> None:
-    """Fail now, and not after the hours that the run may take."""
-    if path.exists():
-        raise InputError(f"the stop file {path} exists already; remove it first")
-    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK | os.X_OK)):
-        raise InputError(f"the stop file {path} cannot be created in {path.parent}")
-
-
-def _stop_writers(
-    pids: list[int], stop_signal: signal.Signals, stop_file: Path | None, output: Output
-) -> None:
-    for pid in filter(is_running, pids):
-        with suppress(ProcessLookupError):
-            os.kill(pid, stop_signal)
-            output.note(f"sent {stop_signal.name} to process {pid}")
-    if stop_file is not None:
-        stop_file.touch()
-        output.note(f"created {stop_file}")
+def _stop_writers(pids: list[int], stopper: Stopper, output: Output) -> bool:
+    if objections := stopper.objections():
+        output.note(f"nothing was stopped: {objections[0]}")
+    elif not stopper.is_able:
+        output.note("the program was left running, since it has no clean way to stop")
+    else:
+        for pid in filter(is_running, pids):
+            if (number := stopper.stop_signal) is not None:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, number)
+                    output.note(f"sent {number.name} to process {pid}")
+        stopper.create_stop_files(output.note)
+        return True
+    return False

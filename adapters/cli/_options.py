@@ -73,6 +73,11 @@ _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
         {"multiple": True, "callback": _stats, "metavar": "NAME=EXPR"},
         "Also estimate this, such as 'loss=mean(lost)/mean(arrived)'. Repeat for more.",
     ),
+    "until": (
+        "--until",
+        {"type": click.Choice(["precise", "settled"])},
+        "Stop at the targets, or as soon as the warm-up is over [precise].",
+    ),
     "confidence": ("--confidence", {**_COUNT, "metavar": "P"}, "Level of the intervals [0.95]."),
     "min_samples": ("--min-samples", _COUNT, "Never converge on fewer observations [live: 1000]."),
     "max_samples": ("--max-samples", _COUNT, "Give up after this many observations."),

@@ -5,33 +5,12 @@ import select
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import click
-
 from steadystream._errors import InputError
 from steadystream.adapters.files._sources import Pipe
-
-
-def _signal(ctx: click.Context, param: click.Parameter, text: str) -> signal.Signals:
-    try:
-        if text.isdecimal():
-            return signal.Signals(int(text))
-        return signal.Signals["SIG" + text.upper().removeprefix("SIG")]
-    except (KeyError, ValueError):
-        raise click.BadParameter(f"{text!r} is not a signal, such as TERM, INT or USR1") from None
-
-
-signal_option = click.option(
-    "--signal",
-    "stop_signal",
-    default="TERM",
-    callback=_signal,
-    metavar="NAME",
-    help="The signal to send at the stop [TERM].",
-)
 
 
 def _require_posix(what: str) -> None:
@@ -50,6 +29,28 @@ def is_running(pid: int) -> bool:
     with suppress(OSError):  # a process that has ended answers until its parent has noticed
         return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[:1] != [b"Z"]
     return True
+
+
+def await_ends(pids: Sequence[int], seconds: float) -> Iterator[str]:
+    """What became of each process in that time."""
+    deadline = time.monotonic() + seconds
+    for pid in pids:
+        while is_running(pid) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        if is_running(pid):
+            yield f"process {pid} is still running {seconds:g} s after the stop"
+            continue
+        how = "has ended"
+        with suppress(OSError, ValueError):  # its status can be read until its parent takes it
+            status = int(Path(f"/proc/{pid}/stat").read_bytes().split()[-1])
+            how = _ending(os.waitstatus_to_exitcode(status))
+        yield f"process {pid} {how}"
+
+
+def _ending(status: int) -> str:
+    if status < 0:
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"{'failed' if status else 'ended'} with exit status {status}"
 
 
 class Child:
@@ -74,12 +75,21 @@ class Child:
 
     @property
     def failure(self) -> str | None:
-        status = self._process.poll()
-        if not status:
-            return None
-        if status > 0:
-            return f"{self.output.name} failed with exit status {status}"
-        return f"{self.output.name} was killed by signal {-status} ({signal.strsignal(-status)})"
+        return self.ending if self._process.poll() else None
+
+    @property
+    def ending(self) -> str:
+        return f"{self.output.name} {_ending(self._process.wait())}"
+
+    def wait(self, interrupted: Callable[[], bool]) -> None:
+        """Let it run to its own end."""
+        while self.running and not interrupted():
+            self._take_output()
+
+    def _take_output(self) -> None:
+        if not self.output.read():
+            pipe = self.output.descriptor
+            select.select([] if pipe is None else [pipe], [], [], 0.02)
 
     def end(self, polite: signal.Signals, grace: float) -> bool:
         """Ask, wait up to `grace` seconds, then kill. True if asking was enough."""
@@ -90,9 +100,7 @@ class Child:
             while self.running or self.output.descriptor is not None:
                 if time.monotonic() > deadline:
                     return False
-                if not self.output.read():
-                    pipe = self.output.descriptor
-                    select.select([] if pipe is None else [pipe], [], [], 0.02)
+                self._take_output()
             while self._send(0) and time.monotonic() < deadline:  # its children may be saving
                 time.sleep(0.02)
             return True

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import select
 import signal
 import threading
@@ -14,10 +15,12 @@ import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli._output import Output
+from steadystream.adapters.cli._stopper import Stopper
 from steadystream.adapters.files._restarts import POLICIES
 from steadystream.adapters.files._run import FileRun
 from steadystream.adapters.files._settings import FORMATS, Settings
 from steadystream.adapters.files._sources import Source
+from steadystream.adapters.files.formats._lammps import Lammps
 from steadystream.engine import Monitor
 
 _POLL = 0.1  # seconds between looks at sources that have nothing new
@@ -87,13 +90,20 @@ def refuse_repeats(paths: Sequence[str]) -> None:
 
 
 def start_run(
-    sources: Sequence[Source], settings: Settings, options: dict[str, Any], output: Output
+    sources: Sequence[Source],
+    settings: Settings,
+    options: dict[str, Any],
+    output: Output,
+    stopper: Stopper | None = None,
 ) -> FileRun:
     def show(monitor: Monitor) -> None:
         output.forget(None)
         output.watch(monitor)
 
-    return FileRun(sources, settings, options, output.note, show)
+    run = FileRun(sources, settings, options, output.note, show)
+    if stopper is not None:
+        run.objection, stopper.readers = stopper.objection, lambda: run.readers
+    return run
 
 
 @contextmanager
@@ -122,13 +132,14 @@ def keep_reading(
     output: Output,
     interrupted: threading.Event,
     why_over: Callable[[float], str | None],
+    stopper: Stopper,
 ) -> None:
     """Read until the stop, the end or an interruption.
 
     `why_over` is given the seconds since anything new came, and says why no more will, if so.
     """
     began = active = time.monotonic()
-    closed = explained = False
+    closed = explained = advised = hinted = False
     while not run.over:
         if interrupted.is_set():
             output.note("interrupted")
@@ -147,7 +158,21 @@ def keep_reading(
             explained = True
             for name in run.silent:
                 output.note(f"waiting for the first rows of numbers from {name}")
+        if not advised and run.monitor.n:
+            advised = True
+            for line in (stopper.advice() or "").splitlines():
+                output.note(line)
+        if not hinted and time.monotonic() - active > _PATIENCE and run.readers:
+            hinted = True
+            output.note(f"nothing new for {_PATIENCE} s; {_buffer_advice(run, sources)}")
         output.refresh()
+
+
+def _buffer_advice(run: FileRun, sources: Sequence[Source]) -> str:
+    # A log that is all in the buffer can be told only by its name.
+    if any(re.search("lammps|^lmp", os.path.basename(each.name), re.I) for each in sources):
+        return Lammps.buffer_advice
+    return run.readers[0].dialect.buffer_advice
 
 
 def conclude(run: FileRun, output: Output) -> int:

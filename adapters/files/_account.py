@@ -23,6 +23,7 @@ class Account:
         self._entries: dict[tuple[int, str], LeftOut] = {}
         self._stretches: set[int] = set()
         self._run, self._latest = 0, -STRETCH
+        self.failure: tuple[str, int] | None = None  # the program's own error, and its line
 
     def leave_out(self, why: str, line: int, lines: int = 1) -> None:
         """Lines that are known not to be wanted."""
@@ -55,9 +56,13 @@ class Account:
             if each.why != _PROSE or each.lines > max(rows, _FEWEST_TO_OUTNUMBER)
         ]
         lost = sum(each.lines for each in entries if not each.explained)
-        if self.forgiving or not (lost > _MOST_LOST * (rows + lost) or self._stretches & tables):
-            return entries
-        return [each if each.explained else replace(each, remedy=SKIP_FLAG) for each in entries]
+        remedy = None if self.forgiving else SKIP_FLAG
+        if lost > _MOST_LOST * (rows + lost) or self._stretches & tables:
+            entries = [each if each.explained else replace(each, remedy=remedy) for each in entries]
+        if self.failure is not None:
+            error, line = self.failure
+            entries.append(LeftOut(self.source, error, 1, line, True, remedy, fatal=True))
+        return entries
 
     def _add(self, table: int, entry: LeftOut) -> None:
         if entry.lines > 0:

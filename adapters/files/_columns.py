@@ -59,7 +59,10 @@ def find(wanted: str, names: Sequence[str]) -> list[int]:
             return found
     if "*" in wanted:
         pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", folded))))
-        if found := [i for i, name in enumerate(names) if pattern.fullmatch(name.casefold())]:
+        spellings = enumerate(zip(names, shown, strict=True))
+        if found := [
+            i for i, both in spellings if any(pattern.fullmatch(x.casefold()) for x in both)
+        ]:
             return found
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return [int(wanted) - 1]

@@ -20,7 +20,7 @@ from steadystream.adapters.files._restarts import Policy, Restarts
 from steadystream.adapters.files._rows import Rows, Table, join
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files.formats._lammps import Lammps
-from steadystream.adapters.files.text._dialect import Plain
+from steadystream.adapters.files.text._dialect import Dialect, Plain
 
 _MOST_CHAINS = 10_000
 
@@ -73,10 +73,28 @@ class Reader:
         self._restarts: dict[float, Restarts] = {}
         self._chains: dict[tuple[float, int], int] = {}
         self._rising: dict[int, float] = {}
+        self._passed = 0  # the table of the latest block
 
     @property
     def format(self) -> str:
         return self.container or self._parser.format
+
+    @property
+    def dialect(self) -> Dialect:
+        return self._parser.dialect
+
+    @property
+    def named_table(self) -> bool:
+        return isinstance(self._settings.table, int)
+
+    @property
+    def stage(self) -> int | None:
+        """The program's stage, from 1, if it is still in the one whose rows were passed on last."""
+        dialect = self.dialect
+        over = (
+            dialect.finished or dialect.between_stages or self._passed != self._parser.text.tables
+        )
+        return None if over else dialect.stages
 
     @property
     def unit(self) -> str:
@@ -107,6 +125,8 @@ class Reader:
 
     def _why_empty(self) -> str:
         parser, wanted = self._parser, self._settings.table
+        if failure := self.notes.account.failure:
+            return f"the program failed before its first row: {failure[0]}"
         if isinstance(wanted, int) and parser.text.tables < wanted:
             found = count(
                 parser.text.tables or parser.has_one_table or bool(self.container), "table"
@@ -191,7 +211,7 @@ class Reader:
             )
         if chain == 0:
             self._check_rising(rows)
-        values = rows.values
+        values, self._passed = rows.values, rows.table.number
         return Block(
             choice.names,
             values[:, choice.picker],

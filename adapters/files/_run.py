@@ -7,15 +7,15 @@ from typing import Any
 
 from steadystream._clock import Deadline
 from steadystream._errors import InputError, InvalidObservation
+from steadystream.adapters._landmarks import Landmarks, in_own_steps
 from steadystream.adapters.files._columns import find
 from steadystream.adapters.files._feed import Feeder
-from steadystream.adapters.files._landmarks import Landmarks, in_own_steps
 from steadystream.adapters.files._notes import listing
 from steadystream.adapters.files._reader import Block, Reader
 from steadystream.adapters.files._restarts import Superseded
 from steadystream.adapters.files._settings import Settings as ReaderSettings
 from steadystream.adapters.files._sources import Rewritten, Source
-from steadystream.engine import TARGETS, Monitor, Report, Settings, time_out
+from steadystream.engine import TARGETS, Monitor, Report, Settings, last_word, time_out
 
 
 class _File:
@@ -30,7 +30,7 @@ class _File:
         self.table: int | None = None
         self.fed = 0
         self.feeder: Feeder | None = None
-        self.ended = False
+        self.ended = self.caught_up = False
         self._steps = self._read()
 
     def fill(self) -> bool:
@@ -43,7 +43,7 @@ class _File:
             raise InputError(f"{self.source.name}: {error}") from None
         if isinstance(step, Block):
             self.block = step
-        self.ended = step is None
+        self.ended, self.caught_up = step is None, step is False
         return step is not False
 
     def _read(self) -> Iterator[Block | bool]:
@@ -77,11 +77,28 @@ class FileRun:
         self._options, self._note, self._on_monitor = dict(options), note, on_monitor
         self._deadline = Deadline(self._options.pop("max_seconds", None))
         self._said: set[str] = set()
+        self._timed_out = False
+        self.objection: Callable[[Reader], str | None] = lambda reader: None
         self._start(())
 
     @property
     def over(self) -> bool:
-        return self.monitor.stopped or all(file.ended for file in self._files)
+        """A job with stages is read on after the stop, until it is known where the job is now."""
+        if self._timed_out or all(file.ended for file in self._files):
+            return True
+        return self.monitor.stopped and not any(map(self._holds, self._files))
+
+    def _holds(self, file: _File) -> bool:
+        if file.ended or file.reader is None or not file.reader.dialect.staged:
+            return False
+        if file.caught_up and (objection := self.objection(file.reader)):
+            self._say(f"{file.source.name}: the run could stop, but is left to go on: {objection}")
+            return True
+        return not file.caught_up
+
+    @property
+    def readers(self) -> list[Reader]:
+        return [file.reader for file in self._files if file.reader]
 
     @property
     def silent(self) -> list[str]:
@@ -90,7 +107,7 @@ class FileRun:
 
     def report(self) -> Report:
         """At the stop, or else a fresh one; with the cuts in the files' own steps too."""
-        report = self.monitor.result or self.monitor.report()
+        report = last_word(self.monitor)
         clocks = {file.reader.counter for file in self._files if file.reader and file.fed}
         if len(clocks) != 1 or (clock := clocks.pop()) is None or report.time_weighted:
             return report
@@ -105,6 +122,7 @@ class FileRun:
         """Advance the chain that is furthest behind and has something new. False if none has."""
         if self._deadline.passed:
             time_out(self.monitor, self._deadline.seconds)
+            self._timed_out = True
             return True
         for number, file in sorted(enumerate(self._files), key=lambda each: each[1].fed):
             if file.ended:
@@ -167,6 +185,9 @@ class FileRun:
         if file.table not in (None, block.table):
             self._start_again(file)
         file.table = block.table
+        if self.monitor.stopped:
+            file.block = None
+            return
         if not self._names:
             self._start(block.names)
         take = self._turn(file) if len(self._files) > 1 else len(block.lines)

@@ -30,7 +30,9 @@ class TextParser:
     def __init__(self, settings: Settings, notes: Notes, *, skim: bool = False) -> None:
         format, self._wishes = settings.format, settings.wishes
         self.dialect: Dialect = DIALECTS.get(format or "", Plain)(notes)
-        self.tables = 0
+        self.tables = 0  # the number of the latest, or of the first that it continues
+        self._begun, self._joins = 0, settings.table is None
+        self._repeat = False  # the next row is the last one again
         self.json = JsonLines(notes, self._wishes) if format == "jsonl" else None
         self._detect = format is None
         self._decimal = settings.decimal
@@ -186,7 +188,7 @@ class TextParser:
         """Figures under a header that they do not fit."""
         if self.dialect.header and not comment and _cells.looks_like_data(line):
             self._notes.account.lose(
-                "figures that do not fit their header", number, table=self.tables + 1
+                "figures that do not fit their header", number, table=self._begun + 1
             )
 
     def _add_records(self, records: list[Record], number: int) -> None:
@@ -195,7 +197,7 @@ class TextParser:
                 self._end_records()
                 self._next_table()
                 self._layout, self._records = None, Records(self.tables, self._notes, self._wishes)
-            if not self._skim:
+            if not (self._repeats(number) or self._skim):
                 self._records.add(record, number)
 
     def _end_records(self) -> None:
@@ -203,8 +205,17 @@ class TextParser:
         self._records = None
 
     def _next_table(self) -> None:
-        self.tables += 1
-        self._notes.account.table, self.dialect.boundary = self.tables, False
+        dialect = self.dialect
+        self._begun, dialect.stages = self._begun + 1, dialect.stages + 1
+        self._repeat = self._joins and dialect.continues and self.tables > 0
+        self.tables = self.tables if self._repeat else self._begun
+        self._notes.account.table = self.tables
+        dialect.boundary = dialect.between_stages = dialect.continues = False
+
+    def _repeats(self, number: int) -> bool:
+        repeat, self._repeat = self._repeat, False
+        self._notes.account.leave_out("the step at which a run was continued", number, repeat)
+        return repeat
 
     def _skip(self, number: int) -> None:
         self._between += 1
@@ -343,5 +354,6 @@ class TextParser:
         self.dialect.adaptation -= drop
         self._adaptation += drop
         self._notes.account.leave_out("an adaptation draw", lines[0], drop)
+        drop += self._repeats(lines[0])
         if drop < len(values) and not self._skim:
             self._out.append(Rows(layout.table, values[drop:], lines[drop:]))

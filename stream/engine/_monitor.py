@@ -37,6 +37,7 @@ class Options(TypedDict, total=False):
     quantiles: Sequence[float] | None
     stats: Mapping[str, str] | None
     angles: Angles | None
+    until: Literal["precise", "settled"]
 
 
 class Monitor(Intake[Event]):
@@ -69,6 +70,7 @@ class Monitor(Intake[Event]):
         quantiles: levels such as 0.95, each of which adds a row like "wait.p95" for every metric.
         stats: {name: expression}, such as "mean(lost) / mean(arrived)"; each adds a row.
         angles: {name: (low, high)} for metrics that wrap around; each gets its circular mean.
+        until: "settled" stops once the warm-up is seen to be over, and sets the targets aside.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -103,6 +105,7 @@ class Monitor(Intake[Event]):
         quantiles: Sequence[float] | None = None,
         stats: Mapping[str, str] | None = None,
         angles: Angles | None = None,
+        until: Literal["precise", "settled"] = "precise",
     ) -> None:
         settings = Settings(
             rel_precision=rel_precision,
@@ -126,6 +129,7 @@ class Monitor(Intake[Event]):
             quantiles=quantiles,
             stats=stats,
             angles=angles,
+            until=until,
         )
         self._loop = StopLoop(settings)
         self._series = self._loop.add(settings)
@@ -214,6 +218,13 @@ def until_next_look(monitor: Monitor) -> int | None:
 def drain(monitor: Monitor, items: Iterable[Any]) -> None:
     """`update` with each item until the stop, as quickly as can be."""
     monitor._drain(items, lambda: monitor.stopped)
+
+
+def last_word(monitor: Monitor) -> Report:
+    """The report at the stop, unless the source has since shown that it cannot stand."""
+    result = monitor.result or monitor.report()
+    withdrawn = result.converged and notes_of(monitor).misread()
+    return monitor._loop.look(True, "the data ended") if withdrawn else result
 
 
 def time_out(monitor: Monitor, seconds: float) -> None:

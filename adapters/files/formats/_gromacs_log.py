@@ -25,11 +25,16 @@ class GromacsLog(Dialect):
         super().__init__(notes)
         self._record: dict[str, float] = {}
         self._names: list[str] = []
-        self._in_energies = False
+        self._in_energies = self._failing = False
 
     def records(self, line: str, number: int) -> list[Record] | None:
         words = line.split()
-        if words[:2] == ["Step", "Time"]:
+        if self._failing:
+            self._failing = False
+            self.fail(line, number)
+        elif line.startswith("Fatal error:"):
+            self._failing = True
+        elif words[:2] == ["Step", "Time"]:
             self._record, self._names, self._in_energies = {}, words, False
         elif self._names:
             cells = _fields(line) if self._in_energies else words
@@ -46,7 +51,7 @@ class GromacsLog(Dialect):
         elif "A V E R A G E S" in line:  # they follow, laid out like one more step
             self._record = {}
         if line.startswith(("Started mdrun", "Finished mdrun")):
-            self.finished = line.startswith("Finished")
+            self.finished, self.notes.account.failure = line.startswith("Finished"), None
         return []
 
 

@@ -17,6 +17,7 @@ class Jmh(Dialect):
     )
     guess_steps = False
     chain = "fork"
+    staged = True
 
     def __init__(self, notes: Notes) -> None:
         super().__init__(notes)
@@ -31,6 +32,7 @@ class Jmh(Dialect):
             self._fork, self._warm_fork = float(fork[2]), bool(fork[1])
         elif line.startswith(("# Benchmark:", "Result ", "# Run complete")):
             self._give_up()
+            self.between_stages = True
             self.boundary |= line.startswith("# Benchmark:")
             self.finished = line.startswith("# Run complete")
         # A benchmark's own output can come between an iteration's start and its score.

@@ -7,6 +7,11 @@ from steadystream.adapters.files.text import _cells
 from steadystream.adapters.files.text._dialect import Dialect
 from steadystream.adapters.files.text._records import Record
 
+# Commands that leave the system and its dynamics as they are.
+_PASSIVE = re.compile(r"(next|jump|label|print|if|shell|write_\w+|dump\w*|undump|restart)\b")
+_COMMAND = re.compile(r"[a-z_/]+(\s|$)")
+_MOST_VARIABLES = 1000
+
 
 class Lammps(Dialect):
     name = "lammps"
@@ -16,6 +21,17 @@ class Lammps(Dialect):
     own_headers = True
     step = "Step"
     bookkeeping = r"Time|Elapsed|Elaplong|Dt|CPU|T/CPU|S/CPU|CPULeft|Part|TimeoutRemain"
+    staged = True
+    stop_signal = None
+    stop_advice = (
+        "LAMMPS writes no restart file on a signal, so it is sent none (--signal TERM ends it all "
+        "the same). For a clean stop, pass --stop-file {stop_file}, and put around the run:\n"
+        "    variable stop equal is_file({stop_file})\n"
+        "    fix stop all halt 100 v_stop > 0 error continue\n"
+        "    run ...\n"
+        "    write_restart final.restart"
+    )
+    buffer_advice = "LAMMPS holds its output back unless the script has: thermo_modify flush yes"
 
     def __init__(self, notes: Notes) -> None:
         super().__init__(notes)
@@ -23,6 +39,10 @@ class Lammps(Dialect):
         self._shake: float | None = None  # the step at which SHAKE's figures began
         self._multi: dict[str, float] = {}
         self._keywords: list[str] = []  # of the yaml style
+        self._unchanged = False  # since the end of a run, by the commands that the log echoes
+        self._dynamics = False  # the latest stage was begun by a `run`
+        self._printing = False  # so the next line is the user's own words
+        self._variables: set[str] = set()
 
     def is_message(self, line: str) -> bool:
         """SHAKE's figures are lines of numbers, each led by a type where a row has its step."""
@@ -41,6 +61,7 @@ class Lammps(Dialect):
 
     def records(self, line: str, number: int) -> list[Record] | None:
         """The multi and yaml styles."""
+        self._follow_script(line, number)
         line = line.strip()
         if start := re.match(r"-+ Step +(\d+) -+ CPU =", line):
             done, self._multi = self._multi, {"Step": float(start[1])}
@@ -63,6 +84,26 @@ class Lammps(Dialect):
         if line == "...":
             self._keywords = []
         return None
+
+    def _follow_script(self, line: str, number: int) -> None:
+        """A screen echoes no commands, so there no run is known to continue another."""
+        command = line.strip()
+        printed, self._printing = self._printing, command.startswith("print")
+        if line.startswith("ERROR"):
+            self.fail(line, number)
+        elif line.startswith("LAMMPS ("):
+            self.stages, self._unchanged, self.notes.account.failure = 0, False, None
+        elif line.startswith("Loop time of"):
+            self.between_stages, self._unchanged, self.continues = True, self._dynamics, False
+        elif re.match(r"(run|minimize)\s", command):
+            self._dynamics = command.startswith("run")
+            self.continues = self._unchanged and self._dynamics
+        elif command.startswith("variable"):
+            self._unchanged &= command in self._variables
+            if len(self._variables) < _MOST_VARIABLES:
+                self._variables.add(command)
+        elif _COMMAND.match(command) and not (printed or _PASSIVE.match(command)):
+            self._unchanged = False
 
     def _begin_run(self) -> None:
         self.boundary |= self._header_is_next

@@ -28,5 +28,7 @@ class Namd(Dialect):
             cells = _cells.split(line.removeprefix("ENERGY:"), None)
             self._titles = self._titles or _USUAL.split()[: len(cells)]
             return self.paired(self._titles, cells, number)
+        elif line.startswith("FATAL ERROR"):
+            self.fail(line, number)
         self.finished |= line.startswith("WallClock:")
         return []

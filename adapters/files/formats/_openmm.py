@@ -14,6 +14,14 @@ class OpenMM(Dialect):
     own_headers = True
     step = "Step"
     bookkeeping = rf"{Dialect.bookkeeping}|Time \(ps\)"
+    stop_signal = "SIGINT"
+    stop_advice = (
+        "OpenMM will be sent INT. It saves its state only if the script has:\n"
+        "    try:\n"
+        "        simulation.step(...)\n"
+        "    except KeyboardInterrupt:\n"
+        "        simulation.saveCheckpoint('final.chk')"
+    )
 
     def see(self, line: str) -> None:
         if line.startswith('#"'):

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from steadystream.adapters.files._notes import Notes
 from steadystream.adapters.files.text import _cells
+from steadystream.adapters.files.text._decode import repair
 from steadystream.adapters.files.text._records import Record
 
 
@@ -29,6 +30,11 @@ class Dialect:
     chain: ClassVar[str | None] = None  # the column that numbers the chains
     rereads_comments: ClassVar[bool] = False  # its signature comes after its header
 
+    staged: ClassVar[bool] = False  # each table is a stage of one job, and more may follow
+    stop_signal: ClassVar[str | None] = "SIGTERM"  # on which the program saves its state
+    stop_advice: ClassVar[str | None] = None  # what the user's script needs for that
+    buffer_advice: ClassVar[str] = "the program may be holding its output in a buffer"
+
     @classmethod
     def recognises(cls, line: str) -> bool:
         return cls.signature is not None and cls.signature.match(line) is not None
@@ -44,6 +50,9 @@ class Dialect:
         self.boundary = False  # the rows to come are a new table, even with the same names
         self.adaptation = 0  # rows still to be left out
         self.finished = False  # the program has written its last line
+        self.stages = 0  # tables begun since the program started
+        self.between_stages = False
+        self.continues = False  # the table to come goes on from the last, under the same settings
 
     def see(self, line: str) -> None:
         """Take note of a line that is not a row."""
@@ -71,6 +80,9 @@ class Dialect:
             self.lose("a line with too few or too many values", number)
             return []
         return [dict(zip(names, map(_cells.number_or_nan, cells), strict=True))]
+
+    def fail(self, error: str, number: int) -> None:
+        self.notes.account.failure, self.finished = (repair(error[:200], Notes()), number), True
 
     def lose(self, why: str, number: int) -> None:
         self.notes.account.lose(why, number)

@@ -26,6 +26,7 @@ RUN_OPTIONS = (
     "quantiles",
     "stats",
     "angles",
+    "until",
 )
 Header = dict[str, Any]
 _T = TypeVar("_T")

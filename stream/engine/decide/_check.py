@@ -70,7 +70,11 @@ class Check:
         return Status.SAMPLING if sampling else Status.WARMING_UP
 
     def grade(self, metric: int) -> Grade:
-        passing = Grade.TRUSTED if self.trusted[metric] else Grade.PROVISIONAL
+        evidence, settings = self.evidence, self.evidence.settings
+        # A run that only had to settle passed lower gates than a trusted interval takes.
+        wanted = evidence.fewest_effective[metric] * settings.trust_ess / settings.stop_ess
+        hasty = settings.stop_ess < settings.trust_ess and evidence.ess[metric] < wanted
+        passing = Grade.TRUSTED if self.trusted[metric] and not hasty else Grade.PROVISIONAL
         return GATES[self._graded_by[metric]].grade or passing
 
     def remaining(self, metric: int) -> int | None:

@@ -59,7 +59,7 @@ class Evidence:
         self.laggard = self._laggard(chains)
 
         # A lower `trust_ess` asks for a narrower band too, if the spectrum is seen to level off.
-        self.band_needed = FLAT_BAND * min(1.0, settings.trust_ess / FEWEST_EFFECTIVE)
+        self.band_needed = FLAT_BAND * min(1.0, settings.stop_ess / FEWEST_EFFECTIVE)
         band = found.shared_band
         self.level: Bools = (band >= FLAT_BAND) | (found.levels_off > LEVEL)
         self.flat_band: Bools = self.level & (band >= self.band_needed)
@@ -78,7 +78,7 @@ class Evidence:
         self.one_look: Bools = last & ~confirmed
         strictness = self.band_needed / FLAT_BAND * self.one_look
         self.fewest_effective: Floats = (
-            settings.trust_ess * (1 + found.lopsided**2) * (1 + _ONE_LOOK * strictness)
+            settings.stop_ess * (1 + found.lopsided**2) * (1 + _ONE_LOOK * strictness)
         )
         self._set_interval(confirmed)
         self._set_ends()

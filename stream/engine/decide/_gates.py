@@ -22,6 +22,7 @@ _FEWEST_TO_WANDER = 12
 class Cause(StrEnum):
     """What a metric is waiting for. Later releases may add causes."""
 
+    FAILED = auto()
     MISREAD = auto()
     NO_DATA = auto()
     FIXED_WARMUP = auto()
@@ -97,7 +98,7 @@ class Gate:
 def _shortest_trusted(e: Evidence) -> Any:
     """A lower bound, for a run too short to forecast from."""
     by_ess = e.found.kept * e.fewest_effective / e.ess
-    return e.n - e.found.kept + np.fmax(by_ess, np.maximum(e.settings.trust_ess, 2 * e.found.kept))
+    return e.n - e.found.kept + np.fmax(by_ess, np.maximum(e.settings.stop_ess, 2 * e.found.kept))
 
 
 def _first_copy(e: Evidence) -> Any:
@@ -106,6 +107,7 @@ def _first_copy(e: Evidence) -> Any:
 
 # The first shut gate without a forecast is reported; failing that, the longest forecast.
 GATES = (
+    Gate(Cause.FAILED, Role.SUPPLY, lambda e: bool(e.misread and e.misread.fatal)),
     Gate(
         Cause.MISREAD,
         Role.SUPPLY,

@@ -27,6 +27,7 @@ TARGETS = ("rel_precision", "abs_precision", "min_ess")
 MAX_CHAINS = 10_000
 FIRST_CHECK = 1000
 _LEAST_TRUST = 30
+_SETTLED_ESS = 60  # enough to tell a steady run from a drifting one, though not to quote
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Settings:
     quantiles: Sequence[float] | None = None
     stats: Mapping[str, str] | None = None
     angles: Angles | None = None
+    until: str = "precise"
 
     def __post_init__(self) -> None:
         for option in TARGETS:
@@ -76,11 +78,15 @@ class Settings:
         if not (is_number(self.trust_ess) and self.trust_ess >= _LEAST_TRUST):
             raise InputError(f"trust_ess must be at least {_LEAST_TRUST}, not {self.trust_ess!r}")
         self.trust_ess = float(self.trust_ess)
+        if self.until not in ("precise", "settled"):
+            raise InputError(f"until must be 'precise' or 'settled', not {self.until!r}")
+        hasty = self.until == "settled"
+        self.stop_ess = min(self.trust_ess, _SETTLED_ESS) if hasty else self.trust_ess
         for option in "period", "min_time":
             if (value := getattr(self, option)) is not None:
                 setattr(self, option, positive(option, value))
         # What a run must reach before the rule may pick its end; a last look needs only its gates.
-        self.fewest_live = round(FIRST_CHECK * min(1.0, self.trust_ess / FEWEST_EFFECTIVE))
+        self.fewest_live = round(FIRST_CHECK * min(1.0, self.stop_ess / FEWEST_EFFECTIVE))
         if self.min_samples is not None:
             self.min_samples = self.fewest_live = whole_number("min_samples", self.min_samples, 0)
         if self.max_samples is not None:
@@ -155,7 +161,7 @@ class Settings:
                 named |= ~np.isnan(column)
             else:
                 column = np.full(len(names), math.nan if target is None else target)
-            columns.append(column)
+            columns.append(column * math.nan if self.until == "settled" else column)
         return Targets(columns[0], columns[1], columns[2], named)
 
 

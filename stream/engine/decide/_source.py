@@ -9,7 +9,7 @@ class LeftOut:
     """Some lines of a source that are not among the observations, and `why`.
 
     Those that are not `explained` looked like data. If there are too many for the run to be called
-    converged, `remedy` is the flag that lets it be.
+    converged, `remedy` is the flag that lets it be. A `fatal` one is the program's own error.
     """
 
     source: str
@@ -19,10 +19,13 @@ class LeftOut:
     explained: bool
     remedy: str | None = None
     unit: str = "line"
+    fatal: bool = False
 
     def __str__(self) -> str:
         count = f"{self.lines:,} {self.unit}{'s' * (self.lines != 1)}"
         where = f"{f' of {self.source}' * bool(self.source)}, from {self.unit} {self.first_line}"
+        if self.fatal:
+            return f"The program failed at {self.unit} {self.first_line}: {self.why}"
         return f"{'Left out' if self.explained else 'Could not read'} {count}{where}: {self.why}"
 
 
@@ -37,5 +40,6 @@ class SourceNotes:
         return tuple(each for account in self.accounts.values() for each in account())
 
     def misread(self) -> LeftOut | None:
-        """The first loss that bars a stop."""
-        return next((each for each in self.left_out() if each.remedy), None)
+        """What bars a stop: a failure, or else the first loss."""
+        barring = (each for each in self.left_out() if each.remedy)
+        return max(barring, key=lambda each: each.fatal, default=None)

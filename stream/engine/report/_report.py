@@ -53,6 +53,7 @@ class Report:
     lengths: tuple[int, ...] = ()  # of the chains, as rows of their sources
     clock: str | None = None  # a file's column of steps or time
     discard_at: float | None = None  # `discard`, in that column's terms
+    discard_ps: float | None = None  # and in picoseconds, from a molecular dynamics adapter
     _summaries: tuple[Summary, ...] = field(default=(), compare=False, repr=False)
 
     @property
@@ -178,7 +179,8 @@ def in_brief(report: Report) -> str:
         mixed = len({each.time_weighted for each in estimates}) > 1
         at = f"{'time ' * report.time_weighted}{position(report.discard)}"
         if report.clock and report.discard_at is not None:
-            at += f" ({printable(report.clock)} {position(report.discard_at)})"
+            time = "" if report.discard_ps is None else f", {report.discard_ps:,.6g} ps"
+            at += f" ({printable(report.clock)} {position(report.discard_at)}{time})"
         if not mixed and all(each.truncation is not None for each in settled):
             parts.append(f"warm-up ends at {at}" if report.discard else "no warm-up")
     forecasts = [each.remaining for each in settled if each.remaining]

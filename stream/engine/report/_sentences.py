@@ -46,7 +46,7 @@ class Narrator:
     def waiting(self, name: str, slowest: Estimate, waiting: int, total: int) -> str:
         """The clause about a run, in which `waiting` of `total` metrics hold up the stop."""
         clause = self.metric(None if (name, total) == ("x", 1) else name, slowest)
-        if total == 1 or slowest.cause in (Cause.SHORT_CHAIN, Cause.MISREAD):
+        if total == 1 or slowest.cause in (Cause.SHORT_CHAIN, Cause.MISREAD, Cause.FAILED):
             return clause
         return f"waiting for {waiting:,} of {total:,} metrics: {clause}"
 
@@ -110,6 +110,11 @@ class Narrator:
         where = name if estimate.chain is None else f"{chain} of {name}"
         mean = name if estimate.statistic else f"the mean of {name}"
         match estimate.cause:
+            case Cause.FAILED if lost := self.source.misread():
+                return (
+                    f"the program failed ({printable(lost.why)}); to judge the rows before that "
+                    f"all the same, pass {lost.remedy}"
+                )
             case Cause.MISREAD if lost := self.source.misread():
                 return (
                     f"too much of {printable(lost.source) or 'the input'} could not be read, from "

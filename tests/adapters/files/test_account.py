@@ -213,7 +213,7 @@ def test_a_greek_legend_is_shown_as_greek_and_keeps_its_key():
     report = judge(text)
     assert list(report.metrics) == [raw]
     assert "dH/dλ coul" in str(report)
-    assert load(text, raw)[0] == load(text, "dH/dλ coul")[0] == {raw: X.tolist()}
+    assert load(text, raw)[0] == load(text, "dH/dλ*")[0] == {raw: X.tolist()}
 
 
 @given(data=st.data())

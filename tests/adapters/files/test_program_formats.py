@@ -1,12 +1,11 @@
 """The output of other programs, from the programs themselves where they are installed."""
 
 import json
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
 from loading import chains_of, judge, load, status_of
+from programs import prepare_argon, run
 
 from steadystream import InputError
 from steadystream.adapters.files._reader import Reader
@@ -14,14 +13,6 @@ from steadystream.adapters.files._settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::steadystream.adapters.files.FileWarning")
 X = np.random.default_rng(1).normal(5, 1, 12).round(3).tolist()
-
-
-def run(folder, program, *arguments, text=""):
-    if shutil.which(program) is None:
-        pytest.skip(f"{program} is not installed")
-    subprocess.run(
-        [program, *arguments], cwd=folder, input=text.encode(), check=True, capture_output=True
-    )
 
 
 def trickled(data, column, size=7):
@@ -92,39 +83,8 @@ def test_lammps_averages_have_a_column_for_each_component(tmp_path):
     assert set(np.add(chunks["Ncount[1]"], chunks["Ncount[2]"])) == {4}
 
 
-ARGON = """
-[ defaults ]
-1 2
-[ atomtypes ]
-AR 39.948 0 A 0.34 0.99
-[ moleculetype ]
-AR 1
-[ atoms ]
-1 AR 1 AR AR 1 0
-[ system ]
-argon
-[ molecules ]
-AR 27
-"""
-MDP = """
-nsteps = 200
-nstlog = 10
-nstenergy = 10
-nstcalcenergy = 5
-gen-vel = yes
-gen-seed = 1
-"""
-
-
 def test_gromacs_energy_file_and_log_agree_with_gmx_energy(tmp_path):
-    places = 0.4 * np.indices((3, 3, 3)).reshape(3, -1).T
-    atoms = [
-        f"{i:5d}AR      AR{i:5d}{x:8.3f}{y:8.3f}{z:8.3f}" for i, (x, y, z) in enumerate(places, 1)
-    ]
-    (tmp_path / "conf.gro").write_text("\n".join(["argon", "27", *atoms, "3 3 3", ""]))
-    (tmp_path / "topol.top").write_text(ARGON)
-    (tmp_path / "grompp.mdp").write_text(MDP)
-    run(tmp_path, "gmx", "grompp", "-maxwarn", "3")
+    prepare_argon(tmp_path, "nsteps = 200")
     run(tmp_path, "gmx", "mdrun", "-nt", "1")
     run(tmp_path, "gmx", "energy", text="Potential\nPressure\n")
     truth = load(tmp_path / "energy.xvg")[0]

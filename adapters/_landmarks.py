@@ -1,4 +1,4 @@
-"""Gives a report's cuts in a file's own steps or time."""
+"""Gives a report's cuts in a source's own steps or time."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,0 +1,54 @@
+"""What a LAMMPS input says of the stages to come, and of how they can be halted."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+_LARGEST = 2**20  # bytes
+_STAGE = re.compile(r"^(run|minimize)\b", re.M)
+# With any of these, the tables in the output cannot be counted from the text.
+_UNCOUNTABLE = re.compile(
+    r"^(\$|(jump|include|log|python|partition|kim|mdi|server|rerun|temper|neb|prd|tad|hyper"
+    r"|dynamical_matrix|third_order)\b|run\b.*(\bevery\b|\$\S*\s+\S)"
+    r"|if\b.*\bthen\b.*(\$|\b(run|minimize|jump|include)\b))",
+    re.M,
+)
+_WATCH = re.compile(r"""^variable\s+(\w+)\s+equal\s+["']?is_file\(([^$)]+)\)""", re.M)
+
+
+@dataclass(frozen=True)
+class Script:
+    stages: int | None = None
+    stop_file: Path | None = None  # which a `fix halt` looks for
+
+
+def script_of(arguments: Sequence[str], folder: Path, standard_input: Path) -> Script:
+    """For a command line. Nothing is known if it names no script that can be read."""
+    named = [arguments[i + 1] for i, flag in enumerate(arguments[:-1]) if flag in ("-in", "-i")]
+    path = folder / named[-1] if named else standard_input
+    with suppress(OSError):
+        if path.is_file() and path.stat().st_size <= _LARGEST:
+            return _parsed(path.read_text(errors="replace"), folder)
+    return Script()
+
+
+def script_of_process(pid: int) -> Script:
+    process = Path(f"/proc/{pid}")
+    try:
+        arguments = os.fsdecode((process / "cmdline").read_bytes()).split("\0")
+        return script_of(arguments, (process / "cwd").readlink(), process / "fd" / "0")
+    except OSError:
+        return Script()
+
+
+def _parsed(text: str, folder: Path) -> Script:
+    lines = re.sub(r"&[ \t]*\n", " ", text).splitlines()
+    text = "\n".join(line.strip() if '"' in line else line.split("#")[0].strip() for line in lines)
+    stages = None if _UNCOUNTABLE.search(text) else len(_STAGE.findall(text)) or None
+    for variable, name in _WATCH.findall(text):
+        if re.search(rf"^fix\s+\S+\s+\S+\s+halt\s+\S+\s+v_{variable}\s", text, re.M):
+            return Script(stages, folder / name)
+    return Script(stages)
