@@ -18,6 +18,8 @@ import numpy as np
 
 from steadystream._clock import Deadline
 from steadystream._errors import InputError
+from steadystream.adapters import emcee
+from steadystream.adapters._inference_data import analyze_posterior, is_posterior
 from steadystream.engine import Monitor, Options, Report, drain, time_out
 
 Item = TypeVar("Item")
@@ -195,10 +197,15 @@ def analyze(
     """Judge a finished series, or several `chains`, in one look at all of the data.
 
     A series is anything that `Monitor.update_many` takes, or an iterable of items as for `run`.
-    With `chains`, `times` has one array for each.
+    With `chains`, `times` has one array for each. A posterior may be given whole, as ArviZ's
+    InferenceData, an xarray DataTree or Dataset, or an emcee sampler.
     """
     if (series is None) == (chains is None):
         raise InputError("give analyze one series, or chains=[...], but not both")
+    if is_posterior(series):
+        return analyze_posterior(series, options)
+    if hasattr(series, "nwalkers") and hasattr(series, "get_last_sample"):
+        return emcee.run(series, iterations=0, **options)
     everything = [series] if chains is None else list(chains)
     clocks = [times] * len(everything) if chains is None or times is None else list(times)
     if len(clocks) != len(everything):

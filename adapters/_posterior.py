@@ -1,10 +1,13 @@
-"""What the samplers' adapters share: their default target and names."""
+"""What the samplers' adapters share: their default target, names and divergences."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from steadystream._errors import InputError, listing
-from steadystream.engine import TARGETS, Settings
+from steadystream.engine import TARGETS, Intake, Nouns, Settings, StopLoop
 
 # Vehtari et al. (2021) ask for 400. A relative target would never be met by a mean near zero.
 DEFAULT_ESS = 400
@@ -47,6 +50,50 @@ def by_element(options: Mapping[str, Any], variables: Variables) -> dict[str, An
                 each: target[name] for name in names for each in elements(option, name)
             }
     return expanded
+
+
+def element_names(name: str, axes: Sequence[Sequence[object]]) -> list[str]:
+    """As ArviZ labels them; by position if the labels are not distinct."""
+    if any(len(set(map(str, axis))) < len(axis) for axis in axes):
+        axes = [range(len(axis)) for axis in axes]
+    places = (", ".join(map(str, place)) for place in itertools.product(*axes))
+    return [f"{name}[{place}]" for place in places] if axes else [name]
+
+
+class Posterior:
+    """Judges blocks of draws from chains that keep in step. One that is not `live` looks once."""
+
+    def __init__(
+        self, variables: Variables, chains: int, given: Mapping[str, Any], live: bool
+    ) -> None:
+        options = by_element(with_default_target({**given, "posterior": True}), variables)
+        wanted = set(options["metrics"])
+        self._used = [name for name in variables if wanted.intersection(variables[name])]
+        elements = itertools.chain(*(variables[name] for name in self._used))
+        column = {element: i for i, element in enumerate(elements)}
+        self._columns = [column[element] for element in options["metrics"]]
+        settings = Settings(chains=chains, auto_stop=live, **options)
+        self.loop = StopLoop(settings, Nouns(observation="draw"), step=chains)
+        self._intake = Intake(self.loop.add(settings.part(options["metrics"])))
+        self.length, self._live = 0, live
+
+    def add(self, samples: Mapping[str, Any], diverging: Any) -> None:
+        """Each sample is chains × draws × ..., and `diverging` is chains × draws or None."""
+        arrays = (np.asarray(samples[name]) for name in self._used)
+        draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=2)
+        room = self.loop.stopping.limit // len(draws) - self.length
+        draws = draws[:, :room, self._columns]
+        if not self._live:
+            # A sampler that is still running pads its slower chains with NaN.
+            padded = np.logical_and.accumulate(np.isnan(draws).all(axis=2).any(axis=0)[::-1])
+            draws = draws[:, : len(padded) - int(padded.sum())]
+        length = draws.shape[1]
+        for chain, flags in enumerate(() if diverging is None else np.asarray(diverging)):
+            self.loop.narrator.source.divergences[chain].add(flags[:length])
+        turn = max(16, self.length // 32) if self._live else max(1, length)
+        for start, chain in itertools.product(range(0, length, turn), range(len(draws))):
+            self._intake.update_many(draws[chain, start : start + turn], chain)
+        self.length += length
 
 
 def scaled(target: Any, factor: float) -> Any:

@@ -26,6 +26,7 @@ from steadystream.engine import (
     Nouns,
     Options,
     Report,
+    Sample,
     Settings,
     StopLoop,
     barred,
@@ -36,6 +37,7 @@ __all__ = ["run"]
 _FIRST_BLOCK = 1024
 # In standard errors of one walker's mean. A normal error passes it twice in 10^9 tries.
 _ASTRAY = 6
+_SAMPLED = 2**14  # draws that are held for the credible intervals
 
 
 def run(
@@ -141,13 +143,14 @@ class _Ensemble:
         # In equilibrium, the walkers of one step are that many independent draws.
         options["min_ess"] = scaled(options.get("min_ess"), 1 / self.walkers)
         options["metrics"] = [*self.names, *map(_spread, self.names)]
+        options["posterior"] = True
         settings = Settings(**options)
         self.loop = StopLoop(
             settings,
             Nouns(observation="step", chain="walker"),
             guards={name: _spread(name) for name in self.names},
             revise=self._revised,
-            offset=skipped_steps,
+            offset=int(skipped_steps),
             count=lambda: self.intake.n,
         )
         self.intake: Intake[Event] = Intake(self.loop.add(settings.part(options["metrics"])))
@@ -156,6 +159,7 @@ class _Ensemble:
             series = self.loop.add(Settings(**of_draws))
             series.auxiliary, series.publish = True, list
             self.draws = Intake(series)
+        self.sample = Sample(len(self.names), _SAMPLED)
         self.origin: Floats | None = None
         self.sums = np.zeros((self.walkers, len(self.names)))
         self.earlier_sums = [(0, self.sums.copy())]
@@ -165,6 +169,7 @@ class _Ensemble:
         average = values.sum(axis=0) / self.walkers
         spread = np.sqrt(((values - average) ** 2).sum(axis=0) / self.walkers)
         self.intake.update(np.concatenate([average, spread]))
+        self.sample.absorb(values.T)
         if self.draws:
             self.draws.update_many(values)
         if self.origin is None:
@@ -180,12 +185,15 @@ class _Ensemble:
             for name, each in watched.items()
         }
         cut = max(each.truncation or 0 for each in revised.values())
+        outside = (1 - self.loop.settings.confidence) / 2
         for column, name in enumerate(self.names):
             average, spread = watched[name], watched[_spread(name)]
             if average.sd is not None:
                 # The variance of a draw is that within a step, plus that of the steps' averages.
                 sd = math.hypot(spread.mean or 0.0, spread.sd or 0.0, average.sd)
-                revised[name] = replace(revised[name], sd=sd)
+                draws = self.sample.since(int(cut) * self.walkers)[column]
+                low, high = np.quantile(draws, [outside, 1 - outside]).tolist()
+                revised[name] = replace(revised[name], sd=sd, credible_low=low, credible_high=high)
             if (walker := self._astray(column, average, cut)) is not None:
                 revised[name] = barred(revised[name], Cause.DISAGREEMENT, walker)
         return revised
@@ -204,7 +212,10 @@ class _Ensemble:
     def _of_all_walkers(self, estimate: Estimate) -> Estimate:
         counts_ess = estimate.cause in (Cause.FEW_EFFECTIVE, Cause.ESS_TARGET)
         fields = ("ess", "observed", "required") if counts_ess else ("ess",)
-        return replace(estimate, **{f: scaled(getattr(estimate, f), self.walkers) for f in fields})
+        figures = {field: scaled(getattr(estimate, field), self.walkers) for field in fields}
+        # The tails of the walkers' average are not the posterior's.
+        figures |= dict.fromkeys(("tail_ess", "credible_low", "credible_high"))
+        return replace(estimate, **figures)
 
     def _astray(self, column: int, average: Estimate, cut: float) -> int | None:
         """A walker that stays apart biases the average, and yet leaves it perfectly steady."""

@@ -14,6 +14,7 @@ from steadystream._errors import InputError, InvalidObservation
 from steadystream._types import Floats
 from steadystream.adapters._posterior import (
     by_element,
+    element_names,
     scaled,
     with_default_target,
 )
@@ -52,7 +53,11 @@ class Callback:
             self._run = _Run(trace, self._options, self._deadline)
         if self._run.traces.setdefault(draw.chain, trace) is not trace:
             raise InputError("this Callback has watched a run already; make one for each pm.sample")
-        if not draw.tuning and self._run.advance(draw.chain, draw.draw_idx):
+        if draw.tuning:
+            return
+        if flags := [stats["diverging"] for stats in draw.stats or () if "diverging" in stats]:
+            self._run.loop.narrator.source.divergences[draw.chain].add([any(flags)])
+        if self._run.advance(draw.chain, draw.draw_idx):
             raise KeyboardInterrupt  # PyMC's way to end sampling and keep the draws
 
     def report(self) -> Report:
@@ -96,6 +101,7 @@ class _Run:
         columns = {element: column for column, element in enumerate(elements)}
         self.columns = np.array([columns[element] for element in options["metrics"]])
 
+        options["posterior"] = True
         settings = Settings(chains=self.chains, auto_stop=not self.in_turn, **options)
         self.loop = StopLoop(settings, Nouns(observation="draw"), step=self.chains)
         self.intake = Intake(self.loop.add(settings.part(options["metrics"])))
@@ -160,7 +166,9 @@ def _pilot(options: Mapping[str, Any], chains: int) -> Monitor:
         "abs_precision": scaled(options.get("abs_precision"), share**-0.5),
         "rel_precision": scaled(options.get("rel_precision"), share**-0.5),
     }
-    return Monitor(**{**options, **eased, "max_samples": None, "on_event": None})
+    return Monitor(
+        **{**options, **eased, "max_samples": None, "on_event": None, "posterior": False}
+    )
 
 
 def _arguments_of_sample() -> tuple[int, int, int]:
@@ -194,9 +202,5 @@ def _variables(trace: Any) -> dict[str, list[str]]:
         axes = [
             model.coords.get(dim) or range(size) for size, dim in itertools.zip_longest(shape, dims)
         ]
-        labels = (", ".join(map(str, place)) for place in itertools.product(*axes))
-        elements = [f"{name}[{label}]" for label in labels] if shape else [name]
-        if len(set(elements)) < len(elements):
-            elements = [f"{name}{list(place)}" for place in np.ndindex(shape)]
-        variables[name] = elements
+        variables[name] = element_names(name, axes)
     return variables

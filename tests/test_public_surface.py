@@ -19,7 +19,18 @@ MODULES = [
     ".methods",
     *(
         f".adapters.{name}"
-        for name in ["display", "ase", "openmm", "emcee", "files", "pymc", "river", "simpy", "zmq"]
+        for name in [
+            "display",
+            "ase",
+            "openmm",
+            "numpyro",
+            "emcee",
+            "files",
+            "pymc",
+            "river",
+            "simpy",
+            "zmq",
+        ]
     ),
 ]
 

@@ -103,6 +103,11 @@ _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
         {"is_flag": True},
         "Make the intervals of all metrics hold at once.",
     ),
+    "allow_divergences": (
+        "--allow-divergences",
+        {"is_flag": True},
+        "Let a sampler converge although over 1% of its draws diverged.",
+    ),
     "on_invalid": (
         "--on-invalid",
         {"type": click.Choice(["raise", "skip"])},

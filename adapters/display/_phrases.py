@@ -3,7 +3,7 @@
 import math
 
 from steadystream.adapters.display._board import Shown
-from steadystream.engine import Estimate, Report, figure, roughly
+from steadystream.engine import Estimate, Report, figure, percent, roughly
 from steadystream.experiments.selection._result import Alternative, Selection, quoted
 
 
@@ -85,6 +85,12 @@ def verdict(selection: Selection) -> str:
 
 def standing(each: Alternative) -> str:
     return each.state + ("" if each.beaten_by is None else f", behind {quoted(each.beaten_by)}")
+
+
+def interval_name(report: Report) -> str:
+    """A posterior's must not be taken for its credible interval."""
+    kind = "joint " * report.simultaneous + "Monte Carlo " * report.posterior
+    return f"{percent(report.confidence)} {kind}interval"
 
 
 def on_one_scale(alternatives: tuple[Alternative, ...]) -> list[tuple[float, ...]]:

@@ -36,6 +36,8 @@ class Choice:
     labels: dict[str, str]  # how names are shown, where that is not as they are spelt
     minor: set[str]  # watched, but not what the run is for
     angles: dict[str, tuple[float, float]]
+    posterior: bool
+    diverging: int | None
 
     @cached_property
     def picker(self) -> slice | Ints:
@@ -126,6 +128,7 @@ def choose(
     if column is not None:
         notes.tell(f"the column {names[column]!r} splits the rows into chains")
     _mention_weights(chosen, notes)
+    diverging = next((i for i in numeric if names[i] == "divergent__"), None)
     return Choice(
         chosen,
         np.array(watched),
@@ -139,6 +142,8 @@ def choose(
         labels={name: dialect.label(name) for name in chosen if dialect.label(name) != name},
         minor=set() if asked else {name for name in chosen if re.fullmatch(dialect.minor, name)},
         angles={name: span for name, span in dialect.angles().items() if name in chosen},
+        posterior=dialect.posterior or table.posterior or diverging is not None,
+        diverging=diverging,
     )
 
 

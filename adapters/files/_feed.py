@@ -19,12 +19,16 @@ class Feeder:
         if choice := reader.choice:
             notes.labels |= choice.labels
             notes.minor |= choice.minor
+            settings.posterior |= choice.posterior and not monitor.n
             if choice.angles and not (monitor.n or settings.period):
                 settings.angles = {**choice.angles, **(settings.angles or {})}
 
-    def number(self, key: Hashable) -> int:
+    def number(self, key: Hashable, diverging: Floats | None) -> int:
+        """The monitor's chain for the block that it is about to be given."""
         if key not in self._numbers:
             self._numbers[key] = self.monitor.add_chain() if self._numbers else self._first
+        if diverging is not None:
+            notes_of(self.monitor).divergences[self._numbers[key]].add(diverging)
         return self._numbers[key]
 
 
@@ -32,13 +36,14 @@ class Columns(dict[str, Floats]):
     """A block from `read`. `chain` counts from 0 where a file holds several."""
 
     chain: int
+    _diverging: Floats | None
     _reader: Reader
     _feeders: dict[tuple[int, int], Feeder]  # shared by the blocks of one reading
 
     def _feed_to(self, monitor: Monitor, chain: int) -> list[Event]:
         if (key := (id(monitor), chain)) not in self._feeders:
             self._feeders[key] = Feeder(monitor, chain, self._reader)
-        return monitor.update_many(self, self._feeders[key].number(self.chain))
+        return monitor.update_many(self, self._feeders[key].number(self.chain, self._diverging))
 
     def __reduce__(self) -> Any:
         return dict, (dict(self),)

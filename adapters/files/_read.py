@@ -71,6 +71,7 @@ class Reading:
             self._catch_up(reader, prefix)
             columns = Columns(zip(block.names, block.values.T, strict=True))
             columns.chain, columns._reader, columns._feeders = block.chain, reader, feeders
+            columns._diverging = block.diverging
             if reader.time is not None and block.times is not None:
                 columns[reader.time] = block.times
             yield columns

@@ -34,12 +34,12 @@ class Block:
     table: int  # rows of a later table replace those of an earlier one
     steps: Floats | None = None  # of the column that counts steps or time
     chain: int = 0  # counting from 0 within the table
+    diverging: Floats | None = None
 
     def __getitem__(self, rows: slice) -> "Block":
-        times, steps = (None if each is None else each[rows] for each in (self.times, self.steps))
-        return replace(
-            self, values=self.values[rows], times=times, lines=self.lines[rows], steps=steps
-        )
+        names = "values", "times", "lines", "steps", "diverging"
+        whole = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: x[rows] for name, x in whole.items() if x is not None})
 
 
 def count_tables(pieces: Iterable[bytes], settings: Settings, *, growing: bool = False) -> int:
@@ -220,6 +220,7 @@ class Reader:
             1 if self._settings.table == "all" else rows.table.number,
             None if choice.counter is None else values[:, choice.counter],
             chain,
+            None if choice.diverging is None else values[:, choice.diverging],
         )
 
     def _choose(self, rows: Rows, final: bool) -> None:

@@ -20,6 +20,7 @@ class Table:
     unnamed: frozenset[int] = frozenset()  # columns whose names were made up
     dates: frozenset[int] = frozenset()  # columns of dates, as seconds since 1970
     only_metrics: bool = False  # so a column called "time" or "chain" is a parameter
+    posterior: bool = False
 
 
 @dataclass(frozen=True)

@@ -195,7 +195,7 @@ class FileRun:
         block = self._aligned(block[:take], file.source.name)
         assert file.reader is not None
         file.feeder = file.feeder or Feeder(self.monitor, number, file.reader)
-        number = file.feeder.number(block.chain)
+        number = file.feeder.number(block.chain, block.diverging)
         if block.steps is not None:
             self._landmarks[number].add(self._offered[number], block.steps)
         try:

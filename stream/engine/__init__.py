@@ -45,6 +45,7 @@ from steadystream.engine.report._sentences import Nouns, sentence
 from steadystream.engine.report._table import Table, tally
 from steadystream.engine.report._wording import figure, percent, position, printable, roughly
 from steadystream.engine.statistics._distribution import Histogram
+from steadystream.engine.statistics._sample import Sample
 
 __all__ = [
     "FEWEST_EFFECTIVE",
@@ -71,6 +72,7 @@ __all__ = [
     "Options",
     "Picture",
     "Report",
+    "Sample",
     "Settings",
     "Shift",
     "Status",

@@ -94,6 +94,8 @@ class StopLoop:
             return []
         if ending := self.stopping.ending(n := self.n):
             return self._end(self.narrator.ending(ending, self.stopping.limit))
+        if any(series.hopeless for series in self.series):
+            return self._end(self.narrator.hopeless())
         if n < self._next_look or not all(series.closed for series in self.series):
             return []
         self._next_look = n * _GROWTH
@@ -158,6 +160,10 @@ class StopLoop:
             skipped=sum(chain.skipped for series in views for chain in series.chains),
             warmup=rule_name(self.settings.warmup),
             interval=rule_name(self.settings.interval),
+            posterior=self.settings.posterior,
+            divergences=next(
+                (t.divergent for _, c in looks if c and (t := c.evidence.divergences)), None
+            ),
             left_out=narrator.source.left_out(),
             trust_ess=self.settings.trust_ess,
             period=self.settings.period,

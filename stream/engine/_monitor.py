@@ -38,6 +38,8 @@ class Options(TypedDict, total=False):
     stats: Mapping[str, str] | None
     angles: Angles | None
     until: Literal["precise", "settled"]
+    posterior: bool
+    allow_divergences: bool
 
 
 class Monitor(Intake[Event]):
@@ -71,6 +73,8 @@ class Monitor(Intake[Event]):
         stats: {name: expression}, such as "mean(lost) / mean(arrived)"; each adds a row.
         angles: {name: (low, high)} for metrics that wrap around; each gets its circular mean.
         until: "settled" stops once the warm-up is seen to be over, and sets the targets aside.
+        posterior: the observations are a sampler's draws, so report credible intervals.
+        allow_divergences: let a sampler converge although over 1% of its draws diverged.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -106,6 +110,8 @@ class Monitor(Intake[Event]):
         stats: Mapping[str, str] | None = None,
         angles: Angles | None = None,
         until: Literal["precise", "settled"] = "precise",
+        posterior: bool = False,
+        allow_divergences: bool = False,
     ) -> None:
         settings = Settings(
             rel_precision=rel_precision,
@@ -130,6 +136,8 @@ class Monitor(Intake[Event]):
             stats=stats,
             angles=angles,
             until=until,
+            posterior=bool(posterior),
+            allow_divergences=bool(allow_divergences),
         )
         self._loop = StopLoop(settings)
         self._series = self._loop.add(settings)

@@ -16,6 +16,7 @@ from steadystream.engine.decide._settings import FIRST_CHECK, Settings, checked_
 from steadystream.engine.decide._shift import ShiftWatch
 from steadystream.engine.decide._stopping import NEVER, Status
 from steadystream.engine.estimate._rows import assess
+from steadystream.engine.estimate._shapes import shapes_of
 from steadystream.engine.intake._chain import Chain, Layout
 from steadystream.engine.report._estimate import Estimate, estimates_of, place
 from steadystream.engine.report._events import Continue, Event, Shift, Truncation
@@ -50,6 +51,7 @@ class Series:
         self.auxiliary = False
         self.chains: list[Chain] = []
         self.chain_count, self.closed = settings.chains, False
+        self.hopeless = False  # more data will not help
         self.timed = self.weighted = False  # observations have times; and are weighted by them
         self.history: list[tuple[int, Floats, Floats]] = []
         self._closing_check: Check | None = None
@@ -78,6 +80,7 @@ class Series:
         self._texts = [*(None for _ in names), *(each.text for each in plan.statistics)]
         layout = Layout(len(names), cut, period, timed, weighted, plan)
         self.chains = [Chain(layout) for _ in range(self.chain_count)]
+        self._keep_draws()
         if period and not self.closed:
             self.next_check = self.next_look = self._on_a_cycle(self.next_check)
         self.watch = ShiftWatch(len(self.rows), self.chain_count, self.settings.drift_detector)
@@ -90,6 +93,12 @@ class Series:
         if self.names:
             self.chains.append(Chain(self.chains[0].layout))
             self.watch.add_chain()
+            self._keep_draws()
+
+    def _keep_draws(self) -> None:
+        if self.settings.posterior or self.chain_count > 1:
+            for chain in self.chains:
+                chain.keep_draws()
 
     def look(self, n: int) -> list[Event]:
         moved, alarms = self.watch.look(self.chains)
@@ -97,9 +106,10 @@ class Series:
             self._schedule(n, self.next_check)
             return []
         spent = n == self.settings.max_samples
-        check = self.check(last=spent)
+        check = self.check(last=spent, brief=not spent)
         events = [] if check is None else self._shifts(check, moved, alarms)
-        if spent or (check and check.ready.all() and not events):
+        self.hopeless = bool(check and check.evidence.hopeless)
+        if spent or self.hopeless or (check and check.ready.all() and not events):
             return [*events, *self.close(check), *self.on_close()]
         if check is None:
             self._schedule(n, max(n * _LEAST_GROWTH, n + 16))
@@ -128,8 +138,8 @@ class Series:
         now.chains[0].hold_until(self.clock())
         return now
 
-    def check(self, last: bool = False) -> Check | None:
-        """None if nothing is kept yet."""
+    def check(self, last: bool = False, brief: bool = False) -> Check | None:
+        """None if nothing is kept yet. A `brief` one ranks the draws only if all else passes."""
         settings, source = self.settings, self.narrator.source
         for chain in self.chains:
             chain.flush()
@@ -141,8 +151,14 @@ class Series:
         with np.errstate(all="ignore"):
             found = assess(self.chains, settings.rules, self.watch.earliest)
             evidence = Evidence(
-                found, self.chains, settings, self.targets, self.calm_since, last, source.misread()
+                found, self.chains, settings, self.targets, self.calm_since, last, source
             )
+            check = Check(evidence, self.watch.armed, self._minor(), self.hidden)
+            if not any(chain.draws for chain in self.chains) or (
+                brief and not (check.ready.all() or evidence.hopeless)
+            ):
+                return check
+            evidence.shapes = shapes_of(self.chains, found.cuts, found.kept, settings.confidence)
             return Check(evidence, self.watch.armed, self._minor(), self.hidden)
 
     def estimates(self, check: Check | None) -> dict[str, Estimate]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from steadystream._errors import InputError, listing
 from steadystream.adapters.display._extra import require
-from steadystream.adapters.display._phrases import grade, plural, plus_minus, status
+from steadystream.adapters.display._phrases import grade, interval_name, plural, plus_minus, status
 from steadystream.adapters.display.figure._panels import INK, Panel, panels
-from steadystream.engine import Report, has_pictures, percent, printable, slowest_first
+from steadystream.engine import Report, has_pictures, printable, slowest_first
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,11 +39,7 @@ def plot(report: Report, metric: str | None = None) -> Figure:
         chains = grid[0, 0].lines[:-1]
         figure.legend(handles=chains, loc="outside lower center", ncols=len(chains), frameon=False)
     estimate = report.metrics[metric]
-    level = (
-        f" ({percent(report.confidence)} interval, {grade(estimate)})"
-        if estimate.half_width
-        else ""
-    )
+    level = f" ({interval_name(report)}, {grade(estimate)})" if estimate.half_width else ""
     figure.suptitle(
         f"{printable(estimate.label or metric):.60} = {plus_minus(estimate)}{level}, "
         f"{status(report)} after {plural(report.n, 'observation')}",

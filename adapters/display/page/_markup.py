@@ -13,7 +13,6 @@ from steadystream.engine import (
     Report,
     figure,
     in_brief,
-    percent,
     position,
     printable,
     sentence,
@@ -67,7 +66,7 @@ def metrics(run: Shown, search: str, most: int | None, alternative: bool) -> str
     names = [name for name in slowest_first(report.metrics) if search.lower() in name.lower()]
     titles = (
         ("metric", ""),
-        (f"{percent(report.confidence)} {'joint ' * report.simultaneous}interval", "number"),
+        (phrases.interval_name(report), "number"),
         ("grade", ""),
         ("target", "number wide"),
         ("cut (time)" if report.time_weighted else "cut", "number"),

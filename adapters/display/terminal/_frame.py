@@ -14,7 +14,6 @@ from steadystream.engine import (
     Report,
     Status,
     has_pictures,
-    percent,
     picture,
     position,
     printable,
@@ -135,7 +134,7 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
     report = run.report
     titles = (
         "metric",
-        f"{percent(report.confidence)} interval",
+        phrases.interval_name(report),
         "cut",
         "grade",
         "progress",

@@ -39,6 +39,8 @@ def read(file: IO[bytes], wishes: Wishes, notes: Notes) -> Iterator[Rows]:
             if p.startswith("posterior/")
         }
         if draws := {p: d for p, d in (posterior or datasets).items() if _is_drawn(d)}:
+            if _is_drawn(flags := datasets.get("sample_stats/diverging")):
+                draws["divergent__"] = flags
             yield from _posterior(draws)
         elif ensembles and f"{ensembles[0]}/chain" in datasets:
             steps = int(everything[ensembles[0]].attrs["iteration"])
@@ -67,7 +69,8 @@ def _scales(dataset: Any) -> list[Any]:
 
 
 def _is_drawn(dataset: Any) -> bool:
-    names = [each and each.name.rpartition("/")[2] for each in _scales(dataset)[:2]]
+    scales = [] if dataset is None else _scales(dataset)[:2]
+    names = [each and each.name.rpartition("/")[2] for each in scales]
     return names == ["chain", "draw"]
 
 
@@ -94,7 +97,8 @@ def _posterior(variables: dict[str, Any]) -> Iterator[Rows]:
             for name, each in variables.items()
         ]
         for rows in blocks(arrays):
-            yield replace(rows, table=replace(rows.table, only_metrics=True), chain=number)
+            table = replace(rows.table, only_metrics=True, posterior=True)
+            yield replace(rows, table=table, chain=number)
 
     if chains > 10_000:
         raise InputError(f"it has {chains:,} chains, and the limit is 10,000")

@@ -7,6 +7,7 @@ from steadystream.adapters.files.text._dialect import Dialect
 
 class Beast(Dialect):
     name = "beast"
+    posterior = True
     signature = re.compile(r"#\s*BEAST v|(Sample|state)\t(.*\t)?(posterior|joint|likelihood)\b")
     step = "Sample|state"
     guess_steps = False

@@ -12,6 +12,7 @@ _NOT_MCMC = ("variational", "optimize", "pathfinder", "laplace", "diagnose", "lo
 
 class CmdStan(Dialect):
     name = "cmdstan"
+    posterior = True
     delimiters = (";", ",", "\t")
     signature = re.compile(r"#\s*(stan_version_major\s*=|Samples? [Gg]enerated by Stan)")
     guess_steps = False  # a column called "time" or "t" is a parameter

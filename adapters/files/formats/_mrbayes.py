@@ -7,6 +7,7 @@ from steadystream.adapters.files.text._dialect import Dialect
 
 class MrBayes(Dialect):
     name = "mrbayes"
+    posterior = True
     signature = re.compile(r"\[ID: *\d+\]|Gen\t[Ll]nL")
     comment = ("#", "[")
     step = "Gen"

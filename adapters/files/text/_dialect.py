@@ -28,6 +28,7 @@ class Dialect:
 
     minor: ClassVar[str] = "lp__"  # watched by default, but not what the run is for
     chain: ClassVar[str | None] = None  # the column that numbers the chains
+    posterior: ClassVar[bool] = False  # its rows are a sampler's draws
     rereads_comments: ClassVar[bool] = False  # its signature comes after its header
 
     staged: ClassVar[bool] = False  # each table is a stage of one job, and more may follow

@@ -27,6 +27,7 @@ RUN_OPTIONS = (
     "stats",
     "angles",
     "until",
+    "posterior",
 )
 Header = dict[str, Any]
 _T = TypeVar("_T")

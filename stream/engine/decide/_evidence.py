@@ -6,9 +6,10 @@ import numpy as np
 
 from steadystream._types import Bools, Floats
 from steadystream.engine.decide._settings import FIRST_CHECK, Settings, Targets
-from steadystream.engine.decide._source import LeftOut
+from steadystream.engine.decide._source import SourceNotes
 from steadystream.engine.estimate._assessment import Assessment
 from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
+from steadystream.engine.estimate._shapes import Shapes
 from steadystream.engine.estimate._spectrum import FLAT_BAND
 from steadystream.engine.intake._chain import Chain
 
@@ -47,9 +48,15 @@ class Evidence:
         targets: Targets,
         calm_since: Floats,
         last: bool,
-        misread: LeftOut | None,
+        source: SourceNotes,
     ) -> None:
-        self.misread = misread
+        self.misread = source.misread()
+        self.shapes = Shapes.unknown(len(found.mean))  # dear, so found only when they can matter
+        earliest = np.nan_to_num(np.fmin.reduce(found.cuts, axis=0)).tolist()
+        self.divergences = source.tally(earliest, [chain.offered for chain in chains])
+        barring = None if settings.allow_divergences else self.divergences
+        self.divergent = barring.share if barring else 0.0
+        self.hopeless = bool(barring and barring.hopeless and not found.endless.any())
         self.found, self.settings, self.targets, self.last = found, settings, targets, last
         self.lengths = [chain.n for chain in chains]
         self.n = sum(self.lengths)

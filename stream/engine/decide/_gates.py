@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from steadystream.engine.decide._divergences import MOST_DIVERGENT
 from steadystream.engine.decide._evidence import WANDERING, Evidence
 from steadystream.engine.estimate._cut import FEWEST_FOR_INTERVAL
+from steadystream.engine.estimate._shapes import LARGEST_RANK_RHAT
 from steadystream.engine.intake._cycles import FEWEST_CYCLES
 
 LARGEST_SKEW = 0.3
@@ -24,6 +26,7 @@ class Cause(StrEnum):
 
     FAILED = auto()
     MISREAD = auto()
+    DIVERGENT = auto()
     NO_DATA = auto()
     FIXED_WARMUP = auto()
     SHORT_CHAIN = auto()
@@ -35,6 +38,7 @@ class Cause(StrEnum):
     RECENT_WARMUP = auto()
     COPIES = auto()
     DISAGREEMENT = auto()
+    SHAPE = auto()
     WANDERING = auto()
     FEW_CYCLES = auto()
     FAR_TAIL = auto()
@@ -58,7 +62,7 @@ class Grade(StrEnum):
     TRUSTED = auto()  # every gate holds
     PROVISIONAL = auto()  # no drift shows, but the run is too short to rule out slower changes
     DRIFTING = auto()
-    STUCK = auto()  # a chain has stopped moving, stays apart, or copies another
+    STUCK = auto()  # a chain has stopped moving, stays apart, copies another, or diverges
     CONSTANT = auto()
     TOO_SHORT = auto()
 
@@ -114,6 +118,14 @@ GATES = (
         lambda e: e.misread is not None,
         observed=lambda e: e.misread.lines if e.misread else 0,
         grade=Grade.TOO_SHORT,
+    ),
+    Gate(
+        Cause.DIVERGENT,
+        Role.SUPPLY,
+        lambda e: e.divergent > MOST_DIVERGENT,
+        observed=lambda e: e.divergent,
+        required=lambda e: MOST_DIVERGENT,
+        grade=Grade.STUCK,
     ),
     Gate(
         Cause.UNDEFINED,
@@ -194,6 +206,15 @@ GATES = (
         Role.STEADINESS,
         lambda e: e.found.chains_differ,
         chain=lambda e: e.found.furthest,
+        grade=Grade.STUCK,
+    ),
+    Gate(
+        Cause.SHAPE,
+        Role.STEADINESS,
+        lambda e: e.shapes.differ,
+        observed=lambda e: e.shapes.rank_rhat,
+        required=lambda e: LARGEST_RANK_RHAT,
+        chain=lambda e: e.shapes.furthest,
         grade=Grade.STUCK,
     ),
     Gate(

@@ -66,6 +66,8 @@ class Settings:
     stats: Mapping[str, str] | None = None
     angles: Angles | None = None
     until: str = "precise"
+    posterior: bool = False
+    allow_divergences: bool = False
 
     def __post_init__(self) -> None:
         for option in TARGETS:

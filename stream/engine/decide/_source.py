@@ -1,7 +1,10 @@
 """What a source, such as a file, knows beyond its numbers."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+
+from steadystream.engine.decide._divergences import Divergences, Tally
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,16 @@ class SourceNotes:
     labels: dict[str, str] = field(default_factory=dict)  # how to show a metric's name
     # Metrics that are not what the run is for: they hold it up only if they show it unsettled.
     minor: set[str] = field(default_factory=set)
+    divergences: defaultdict[int, Divergences] = field(
+        default_factory=lambda: defaultdict(Divergences)
+    )
+
+    def tally(self, cuts: Sequence[float], lengths: Sequence[int]) -> Tally | None:
+        """The divergences after each chain's cut; None if the sampler does not report them."""
+        if not self.divergences:
+            return None
+        counts = (each.between(cuts[i], lengths[i]) for i, each in self.divergences.items())
+        return Tally(sum(counts), int(sum(lengths) - sum(cuts)))
 
     def left_out(self) -> tuple[LeftOut, ...]:
         return tuple(each for account in self.accounts.values() for each in account())

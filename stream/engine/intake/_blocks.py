@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -55,7 +56,7 @@ def quick_values(
 def as_block(x: Any) -> Any:
     """One observation, as a block that holds only it."""
     if _is_named(x):
-        return {name: _one_value(x[name]) for name in list(x.keys())}
+        return {name: _one_entry(x[name]) for name in list(x.keys())}
     if isinstance(x, list | tuple):
         return [x]
     if np.ndim(x) > 1:
@@ -111,6 +112,28 @@ def _is_named(x: Any) -> bool:
     return hasattr(x, "keys") and all(isinstance(key, str) for key in list(x.keys()))
 
 
+def _one_entry(x: Any) -> np.ndarray:
+    if getattr(x, "ndim", 0) or isinstance(x, list | tuple):
+        with suppress(InputError):
+            return _array(x)[None]
+    return _one_value(x)
+
+
+def _by_element(xs: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """An entry that has more axes than the observations' is split, under ArviZ's labels."""
+    if not any(getattr(each, "ndim", 0) > 1 for each in xs.values()):
+        return xs
+    split = {}
+    for name, each in xs.items():
+        if getattr(each, "ndim", 0) < 2:
+            split[name] = each
+            continue
+        array = _array(each)
+        for place in np.ndindex(array.shape[1:]):
+            split[f"{name}[{', '.join(map(str, place))}]"] = array[:, *place]
+    return split
+
+
 def _one_value(x: Any) -> np.ndarray:
     holder = np.empty(1, dtype=object)
     holder[0] = x
@@ -120,6 +143,7 @@ def _one_value(x: Any) -> np.ndarray:
 def _from_columns(
     xs: Any, names: tuple[str, ...] | None, selected: bool, index: int
 ) -> tuple[tuple[str, ...], Floats, Any]:
+    xs = _by_element(xs) if isinstance(xs, Mapping) else xs
     labels = list(xs.keys() if isinstance(xs, Mapping) else xs.columns)
     keys = {str(label): label for label in labels}
     if not keys:

@@ -13,6 +13,7 @@ from steadystream.accumulators._batch_means import SLAB
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._record import Record
 from steadystream.engine.intake._cycles import LONGEST_GAP, Cycles
+from steadystream.engine.intake._draws import Draws
 from steadystream.engine.statistics._plan import Plan, TermSet
 from steadystream.engine.statistics._terms import Terms
 
@@ -40,7 +41,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Digest:
-    """A chain in at most 1,536 cells, whatever its length, to be sent between processes."""
+    """A chain of any length in 1,536 cells and a sample, to be sent between processes."""
 
     n: int
     skipped: int
@@ -60,6 +61,7 @@ class Chain:
             Cycles(self.record.metrics, layout.period, layout.timed) if layout.period else None
         )
         self.own: dict[int, Chain] = {}
+        self.draws: Draws | None = None
         self.absorbed = self.early = 0  # in all, and within the fixed warm-up
         self.skipped = 0  # observations with an invalid value
         self.dropped: list[int] = []  # those with no other, for each doubling of `absorbed`
@@ -89,6 +91,15 @@ class Chain:
         if self.layout.hold:
             return self.last_time is not None and self.last_time > self.origin
         return self.record.n > 0
+
+    def keep_draws(self) -> None:
+        """From the start if that is still held, and otherwise from now on."""
+        if self.draws is None and not (self.layout.hold or self.cycles):
+            self.flush()
+            whole = self.record.ring is not None and self.record.n > 0 and not self.own
+            self.draws = Draws(self.layout.metrics, self.early if whole else self.absorbed)
+            if whole:
+                self.draws.absorb(self.record._finest(slice(None)).means)
 
     def holder(self, metrics: slice) -> tuple["Chain", slice]:
         """The chain that holds one of `slabs`, and its rows there."""
@@ -135,7 +146,7 @@ class Chain:
     def absorb_if_plain(self, values: Floats) -> bool:
         """Take an unchecked block of one metric, if it fills whole leaves with ordinary values."""
         record = self.record
-        if record.ring or self.cycles or self.derived or not record.n:
+        if record.ring or self.cycles or self.derived or self.draws or not record.n:
             return False
         if not record.batch_means._absorb_if_plain(values):
             return False
@@ -154,11 +165,14 @@ class Chain:
         return Chain(self.layout, Record._among(1, self.layout.metrics))
 
     def digest(self) -> Digest:
-        return Digest(self.absorbed, self.skipped, self.record.batch_means._state())
+        draws = self.draws.state() if self.draws else {}
+        return Digest(self.absorbed, self.skipped, self.record.batch_means._state() | draws)
 
     def take_digest(self, digest: Digest) -> None:
         self.record = Record(self.record.metrics)
         self.record._restore(digest.cells)
+        if self.draws:
+            self.draws.restore(digest.cells)
         self.absorbed, self.skipped, self.dropped = digest.n, digest.skipped, [digest.skipped]
         self.early = self.absorbed - self.record.n
 
@@ -167,6 +181,8 @@ class Chain:
         fields, arrays = {name: getattr(self, name) for name in _FIELDS}, self.record._state()
         if self.held is not None:
             arrays["held"] = self.held
+        if self.draws:
+            arrays |= self.draws.state()
         if self.cycles:
             fields["cycles"] = self.cycles.done
             arrays |= {"cycle_weights": self.cycles.weights, "cycle_moments": self.cycles.moments}
@@ -177,6 +193,11 @@ class Chain:
             setattr(self, name, fields[name])
         self.held = arrays.get("held")
         self.record._restore(arrays)
+        # One that was saved without them keeps them from here on.
+        self.draws = self.draws and Draws(self.layout.metrics, self.absorbed)
+        if "draws" in arrays:
+            self.draws = Draws(self.layout.metrics)
+            self.draws.restore(arrays)
         if self.cycles:
             self.cycles.done, self.cycles.weights = fields["cycles"], arrays["cycle_weights"]
             self.cycles.moments = arrays["cycle_moments"]
@@ -196,6 +217,8 @@ class Chain:
         for term_set, chain in zip(self.layout.plan.term_sets, self.derived, strict=False):
             values, undefined = term_set.values(rows)
             chain.absorb(values, times, undefined)
+        if self.draws:
+            self.draws.absorb((rows if present is None else rows[present]).T)
         if present is not None:
             rows, times = np.nan_to_num(rows[present]), None if times is None else times[present]
         if times is not None and len(rows):
@@ -258,6 +281,7 @@ class Chain:
         arrays |= {name: arrays[name][[metric]] for name in _BY_METRIC if name in arrays}
         if self.held is not None:
             arrays["held"] = self.held[[metric, -1]]
+        arrays.pop("draws", None)
         own = self.for_one_metric()
         own.restore({**fields, "skipped": sum(self.dropped)}, arrays)
         return own

@@ -55,6 +55,10 @@ class Estimate:
     statistic: str | None = None  # the expression, if this is not a metric's plain mean
     label: str | None = None  # how its name is shown, where a file spells that with escapes
     minor: bool = False  # a file has it, but it is not what the run is for
+    rank_rhat: float | None = None  # these two for several chains, or a posterior
+    tail_ess: float | None = None
+    credible_low: float | None = None  # of a posterior's draws, at the report's confidence
+    credible_high: float | None = None
 
     @property
     def value(self) -> float | None:
@@ -67,6 +71,7 @@ def estimates_of(
 ) -> list[Estimate]:
     """Still without their `reason`."""
     found, evidence = check.found, check.evidence
+    shapes, posterior = evidence.shapes, evidence.settings.posterior
     readings: dict[int, Any] = {}
     estimates = []
     for i in metrics:
@@ -107,6 +112,10 @@ def estimates_of(
             unseen_drift=_known(abs(found.trend[i]) * stretch + 12**0.5 * width),
             skipped=int(found.skipped[i]),
             statistic=texts[i],
+            rank_rhat=_known(shapes.rank_rhat[i]),
+            tail_ess=_known(shapes.tail_ess[i]),
+            credible_low=_known(shapes.credible[i, 0]) if posterior else None,
+            credible_high=_known(shapes.credible[i, 1]) if posterior else None,
         )
         estimates.append(estimate)
     return estimates

@@ -49,6 +49,8 @@ class Report:
     discard: float = 0  # one cut, for the start of every chain, that serves each settled metric
     trust_ess: float = 200.0
     period: float | None = None
+    posterior: bool = False  # the observations are a sampler's draws
+    divergences: int | None = None  # among the kept draws, if the sampler reports them
     left_out: tuple[LeftOut, ...] = ()  # what a file had that is not among the observations
     lengths: tuple[int, ...] = ()  # of the chains, as rows of their sources
     clock: str | None = None  # a file's column of steps or time
@@ -108,7 +110,9 @@ class Report:
 
     def _table(self) -> Table:
         level = percent(self.confidence) + " joint" * self.simultaneous
-        rows, notes = metric_rows(self.metrics, level, self.clock)
+        rows, notes = metric_rows(self.metrics, level, self.clock, self.posterior)
+        if self.divergences is not None:
+            notes.append(f"Divergences among the kept draws: {self.divergences:,}")
         notes += [printable(str(each)) for each in self.left_out]
         return Table(heading(self), self.reason, rows, notes)
 

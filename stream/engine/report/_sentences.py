@@ -46,7 +46,12 @@ class Narrator:
     def waiting(self, name: str, slowest: Estimate, waiting: int, total: int) -> str:
         """The clause about a run, in which `waiting` of `total` metrics hold up the stop."""
         clause = self.metric(None if (name, total) == ("x", 1) else name, slowest)
-        if total == 1 or slowest.cause in (Cause.SHORT_CHAIN, Cause.MISREAD, Cause.FAILED):
+        if total == 1 or slowest.cause in (
+            Cause.SHORT_CHAIN,
+            Cause.MISREAD,
+            Cause.FAILED,
+            Cause.DIVERGENT,
+        ):
             return clause
         return f"waiting for {waiting:,} of {total:,} metrics: {clause}"
 
@@ -95,12 +100,17 @@ class Narrator:
             return f"the budget of {count} is spent"
         return f"the run was given up at {count}" if ending is Ending.GIVEN_UP else "the data ended"
 
+    def hopeless(self) -> str:
+        return "the run was ended early"
+
     def timed_out(self, seconds: float) -> str:
         return f"the budget of {seconds:,.12g} s is spent"
 
     def exhausted(self, because: str, clause: str, n: int, metrics: Mapping[str, Estimate]) -> str:
         if n < FEWEST_FOR_INTERVAL < len(metrics) and "x0" in metrics:
             clause += " (each row is one observation: see chains= and chunks=True if it is not)"
+        if because == self.hopeless():
+            return f"{because}, since {clause}"
         return f"{because}, but {'the run is still ' * clause.startswith('waiting')}{clause}"
 
     def _cause(self, name: str, estimate: Estimate) -> str:
@@ -120,6 +130,17 @@ class Narrator:
                     f"too much of {printable(lost.source) or 'the input'} could not be read, from "
                     f"{lost.unit} {lost.first_line} ({printable(lost.why)}); mend it, or pass "
                     f"{lost.remedy} to judge the rest alone"
+                )
+            case Cause.DIVERGENT:
+                return (
+                    f"{observed:.1%} of the kept draws diverged, which more draws will not cure; "
+                    "reparameterise the model (non-centred, say) or raise the target acceptance "
+                    "rate, or accept the bias with allow_divergences (--allow-divergences)"
+                )
+            case Cause.SHAPE:
+                return (
+                    f"the {chains} of {name} differ in spread or shape: the rank R-hat is "
+                    f"{observed:.3f}, and {chain} is furthest from the rest"
                 )
             case Cause.UNDEFINED:
                 return (

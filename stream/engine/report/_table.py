@@ -40,7 +40,7 @@ class Table:
 
 
 def metric_rows(
-    metrics: Mapping[str, Estimate], level: str, clock: str | None
+    metrics: Mapping[str, Estimate], level: str, clock: str | None, posterior: bool = False
 ) -> tuple[list[list[str]], list[str]]:
     """The rows of a report's table, with those that hold up the stop first; and its footnotes."""
     if not metrics:
@@ -62,11 +62,38 @@ def metric_rows(
     }
     if clock is None:
         del columns["at "]
+    if posterior:
+        columns = _of_a_posterior(columns, level.removesuffix(" joint"))
     rows = [
         [printable(each.label or name), *(f(each) for f in columns.values())]
         for name, each in shown.items()
     ]
     return [["metric", *columns], *rows], _notes(metrics, timed)
+
+
+def _of_a_posterior(
+    columns: dict[str, Callable[[Estimate], str]], level: str
+) -> dict[str, Callable[[Estimate], str]]:
+    """The mean's own interval is left out, lest it be taken for the credible one."""
+
+    def credible(each: Estimate) -> str:
+        ends = (figure(end, (each.sd or 0) / 3) for end in (each.credible_low, each.credible_high))
+        return "-" if each.credible_low is None else f"[{', '.join(ends)}]"
+
+    value, _, sd, *cuts, ess, _, grade = columns.items()
+    return dict(
+        [
+            value,
+            sd,
+            (f"{level} credible", credible),
+            ("MC error", lambda each: _shown(each.standard_error, ".2g")),
+            *cuts,
+            ("bulk ESS", ess[1]),
+            ("tail ESS", lambda each: _shown(each.tail_ess, ",.0f")),
+            ("R-hat", lambda each: _shown(each.rank_rhat or each.rhat, ".3f")),
+            grade,
+        ]
+    )
 
 
 def tally(estimates: Collection[Estimate]) -> str:

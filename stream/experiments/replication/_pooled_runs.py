@@ -20,6 +20,7 @@ class Replica:
         self.stream, self.chain = Stream(recipe), Chain(Layout(1, cut))
 
     def digest(self, length: int) -> Digest:
+        self.chain.keep_draws()
         for piece in self.stream.until(length):
             self.chain.absorb(piece[:, None], None)
         self.chain.skipped = self.stream.skipped

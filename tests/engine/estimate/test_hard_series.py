@@ -190,7 +190,7 @@ def test_empty_blocks_and_reused_arrays():
         ([1, 2, 3], "expected 2 values"),
         (1.0, "expected 2 values"),
         (np.ones((5, 2)), "chunks=True"),
-        ({"a": [1, 2], "b": [1, 2]}, "metric 'a'"),
+        ({"a": [1, 2], "b": [1, 2]}, r"'b' is missing at index 2, which has 'a\[0\]'"),
     ],
 )
 def test_metrics_cannot_change_in_mid_run(item, cause):

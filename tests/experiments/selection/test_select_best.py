@@ -118,9 +118,11 @@ def test_one_that_never_settles_is_given_up(restless, monkeypatch):
     assert choice.reports["calm"].converged
 
 
-@pytest.mark.parametrize("length", [0, 1, 200])
+@pytest.mark.parametrize("length", [0, 1, 100])  # 200 independent values can be trusted
 def test_a_model_that_ends_early_gives_no_guarantee(length):
-    choice = ss.select_best({"short": lambda rng: rng.normal(-9, 1, length), "long": blocks}, 0.2)
+    choice = ss.select_best(
+        {"short": lambda rng: rng.normal(-9, 1, length), "long": blocks}, 0.2, seed=1
+    )
     assert (choice.best, choice.guaranteed) == ("long", False)
     assert f"'short' ended after {length} " in choice.reason
 

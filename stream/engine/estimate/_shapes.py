@@ -1,0 +1,141 @@
+"""Whether chains agree in spread and shape, by the ranks of Vehtari and others (2021)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from steadystream._types import Bools, Floats, Ints
+from steadystream.accumulators._batch_means import SLAB
+from steadystream.engine.intake._chain import Chain
+from steadystream.engine.intake._draws import Draws
+
+LARGEST_RANK_RHAT = 1.01
+_FALSE_ALARM = 0.001
+_ALLOWANCE = 1.5  # for the error in a chain's own autocorrelation time
+_FEWEST = 16
+_TAILS = 0.05, 0.95
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """One entry for each row of the report; NaN where there is no answer."""
+
+    rank_rhat: Floats
+    tail_ess: Floats
+    credible: Floats  # rows × 2
+    differ: Bools
+    furthest: Ints
+
+    @staticmethod
+    def unknown(rows: int) -> "Shapes":
+        rhat, ess, credible = (np.full(shape, np.nan) for shape in (rows, rows, (rows, 2)))
+        return Shapes(rhat, ess, credible, np.zeros(rows, dtype=bool), np.full(rows, -1))
+
+
+def shapes_of(chains: list[Chain], cuts: Floats, kept: Ints, confidence: float) -> Shapes:
+    """`cuts` is rows × chains. Each chain gives its latest points, as many as all can."""
+    found = Shapes.unknown(len(cuts))
+    held = {i: c.draws for i, c in enumerate(chains) if c.draws and c.draws.sample.n >= _FEWEST}
+    if not held:
+        return found
+    metrics, draws, numbers = chains[0].layout.metrics, list(held.values()), np.array(list(held))
+    lengths = np.min([each.points_after(cuts[:metrics, i]) for i, each in held.items()], axis=0)
+    size = max(1, 4 * SLAB // len(draws))
+    for length in np.unique(lengths[lengths >= _FEWEST]).astype(int).tolist():
+        alike = np.flatnonzero(lengths == length)
+        for rows in np.split(alike, range(size, len(alike), size)):
+            points = _halves([each.sample.points[rows, -length:] for each in draws])
+            usable = np.ptp(points, axis=(1, 2)) > 0
+            if len(rows := rows[usable]):
+                _judge(found, rows, points[usable], draws, kept[rows], confidence)
+    found.furthest[found.differ] = numbers[found.furthest[found.differ]]
+    return found
+
+
+def _judge(
+    found: Shapes, rows: Ints, points: Floats, draws: list[Draws], kept: Ints, confidence: float
+) -> None:
+    """`points` is rows × half chains × draws."""
+    from scipy.special import chdtri
+
+    outside = (1 - confidence) / 2
+    scores, ordered = _normal_scores(points)
+    median, *ends = _quantiles(ordered, 0.5, outside, 1 - outside, *_TAILS)
+    found.credible[rows] = np.transpose(ends[:2])
+    folded = _normal_scores(np.abs(points - median[:, None, None]))[0]
+    _, halves, length = points.shape
+    critical = _ALLOWANCE * chdtri(halves - 1, _FALSE_ALARM / len(found.differ))
+    for series in scores, folded:
+        means, within = series.mean(axis=2), series.var(axis=2, ddof=1).mean(axis=1)
+        between = means.var(axis=1, ddof=1) / within
+        rhat = np.sqrt((length - 1) / length + between)
+        found.rank_rhat[rows] = np.fmax(found.rank_rhat[rows], rhat)
+        # With few effective draws, sound chains pass 1.01 too. So it must be beyond chance as well.
+        if len(draws) > 1 and (high := np.flatnonzero(rhat > LARGEST_RANK_RHAT)).size:
+            tau = np.fmax(_autocorrelation_time(series[high] - means[high, :, None]), 1)
+            high = high[between[high] * (halves - 1) * length / tau > critical]
+            offsets = np.abs(means[high] - means[high].mean(axis=1, keepdims=True))
+            found.differ[rows[high]], found.furthest[rows[high]] = True, offsets.argmax(axis=1) // 2
+    times = [_tail_time(points, end[:, None, None], draws, rows) for end in ends[2:]]
+    found.tail_ess[rows] = kept / np.fmax(*times)
+
+
+def _tail_time(points: Floats, end: Floats, draws: list[Draws], rows: Ints) -> Floats:
+    """The autocorrelation time, in observations, of being at or below `end`."""
+    below = (points <= end).astype(float)
+    sampled, strides = _autocorrelation_time(below), [each.sample.stride for each in draws]
+    if (stride := max(strides)) == 1:
+        return sampled
+    # A thinned sample sees only slow correlation. The latest draws show the fast.
+    length = min(min(each.latest.shape[1] for each in draws), points.shape[2] * 2 * min(strides))
+    recent = (_halves([each.latest[rows, -length:] for each in draws]) <= end).astype(float)
+    block = min(stride, recent.shape[2])
+    blocks = recent[..., : recent.shape[2] // block * block].reshape(len(rows), -1, block)
+    picking = np.nan_to_num(blocks.var(axis=2).mean(axis=1) / recent.var(axis=(1, 2)))
+    slow, fast = float(np.mean(strides)) * (sampled - picking), _autocorrelation_time(recent)
+    return np.where((sampled > 2) | np.isnan(fast), slow, fast)
+
+
+def _halves(chains: list[Floats]) -> Floats:
+    half = chains[0].shape[1] // 2
+    return np.stack([part for each in chains for part in (each[:, :half], each[:, -half:])], axis=1)
+
+
+def _normal_scores(points: Floats) -> tuple[Floats, Floats]:
+    """Of each row's ranks, with ties given their average; and the row in order."""
+    from scipy.special import ndtri
+
+    flat = points.reshape(len(points), -1)
+    order, size = flat.argsort(axis=1), flat.shape[1]
+    ordered, places = np.take_along_axis(flat, order, 1), np.arange(size)
+    twice: Ints = np.tile(2 * places, (len(flat), 1))
+    if (tied := ordered[:, 1:] == ordered[:, :-1]).any():
+        first, last = twice // 2, twice // 2
+        first[:, 1:][tied], last[:, :-1][tied] = 0, size
+        twice = np.maximum.accumulate(first, 1) + np.minimum.accumulate(last[:, ::-1], 1)[:, ::-1]
+    table, scores = ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4)), np.empty(flat.shape)
+    np.put_along_axis(scores, order, table[twice], 1)
+    return scores.reshape(points.shape), ordered
+
+
+def _quantiles(ordered: Floats, *levels: float) -> list[Floats]:
+    places = (divmod(level * (ordered.shape[1] - 1), 1) for level in levels)
+    return [(1 - part) * ordered[:, int(i)] + part * ordered[:, int(i) + 1] for i, part in places]
+
+
+def _autocorrelation_time(series: Floats) -> Floats:
+    """Over several chains, by Geyer's initial monotone sequence."""
+    from scipy import fft
+
+    _, chains, length = series.shape
+    means, size = series.mean(axis=2), fft.next_fast_len(2 * length, real=True)
+    waves = fft.rfft((series - means[..., None]).astype(np.float32), size)
+    covariances = fft.irfft((waves.real**2 + waves.imag**2).mean(axis=1), size)[:, :length] / length
+    within = covariances[:, :1] * length / (length - 1)
+    total = covariances[:, :1] + means.var(axis=1, ddof=1, keepdims=True)
+    correlations = (1 - (within - covariances) / total)[:, : length // 2 * 2]
+    correlations[:, 0] = np.where(total[:, 0] > 0, 1, np.nan)
+    pairs = np.minimum.accumulate(correlations[:, ::2] + correlations[:, 1::2], axis=1)
+    times: Floats = 2 * np.maximum(pairs, 0).sum(axis=1) - 1
+    return np.maximum(times, 1 / math.log10(chains * length))
