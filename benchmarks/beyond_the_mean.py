@@ -136,7 +136,7 @@ def sketch_errors(process, start, seed):
     x += STARTS[start](np.arange(len(x)))
     _, *found = ss.analyze(x, quantiles=LEVELS).metrics.values()
     return [
-        (each.value - np.quantile(x[each.truncation :], level)) / each.standard_error
+        (each.value - np.quantile(x[each.truncation :], level)) / (each.standard_error or np.nan)
         for each, level in zip(found, LEVELS, strict=True)
     ]
 
@@ -144,10 +144,11 @@ def sketch_errors(process, start, seed):
 def sketch(mapper, seeds):
     def line(process, start):
         errors = np.array(list(mapper(partial(sketch_errors, process, start), seeds)))
-        return [process, start, *(f"{x:.3f}" for x in np.sqrt(np.mean(errors**2, axis=0)))]
+        cells = (f"{x:.3f}" for x in np.sqrt(np.nanmean(errors**2, axis=0)))
+        return [process, start, *cells, f"{np.isnan(errors).mean():.1%}"]
 
     lines = itertools.starmap(line, itertools.product(SKETCHED, STARTS))
-    table(["Process", "Start", *map(str, LEVELS)], lines)
+    table(["Process", "Start", *map(str, LEVELS), "No interval"], lines)
 
 
 def cost(mapper, seeds):
