@@ -90,6 +90,8 @@ class Restarts:
         if self._policy.choice == "keep-all":
             return np.zeros(len(steps), dtype=bool)
         before = np.append(self._history[-1] if len(self._history) else -math.inf, steps[:-1])
+        if not (known := np.isfinite(before)).all():  # the latest step that is a number
+            before = before[np.maximum.accumulate(np.where(known, np.arange(len(before)), 0))]
         if not self._ordered:
             assert self._opening is not None
             return np.asarray((steps == self._opening[0, self._column]) & (steps < before))

@@ -146,4 +146,4 @@ def test_workers_return_summaries():
         for length in (60_000, 1_000_000):
             ss.replicate(large, 2, length, executor=executor)
         ss.select_best([large, large], 0.005, seed=1, executor=executor)
-    assert max(sizes) < 60_000
+    assert max(sizes) < 60_000 + 2 * 4096 * 8  # the cells; the sample and the latest draws

@@ -256,3 +256,9 @@ def test_in_any_dialect_every_row_comes_back_or_is_accounted_for(data):
     named = sum(each.lines for each in report.left_out if "comment" not in each.why)
     assert len(back) + named >= length
     assert np.isin(back[~np.isnan(back)], values[:, 0]).all()
+
+
+def test_a_fall_is_seen_across_a_step_that_is_no_number():
+    values, notes = load("step,a\n1,0\nnan,0\n0,0\n")
+    assert len(values["a"]) == 3
+    assert "from 1 back to 0" in notes
