@@ -15,8 +15,9 @@ from steadystream.adapters.files.text import _cells
 from steadystream.adapters.files.text._decode import repair
 from steadystream.adapters.files.text._dialect import Dialect, Plain
 from steadystream.adapters.files.text._layout import Layout
+from steadystream.adapters.files.text._new_table import under_own_header, under_prose
 from steadystream.adapters.files.text._records import Record, Records
-from steadystream.adapters.files.text._sniff import Line, Sniffer, Start, header_in, shape_of
+from steadystream.adapters.files.text._sniff import Line, Sniffer, Start, shape_of
 
 _BLANK = re.compile(r'[\s,;"\x1a]*')
 _IS_FOREIGN = bytes(byte not in b"0123456789+-.eE,; \t\n" for byte in range(256))
@@ -164,7 +165,7 @@ class TextParser:
             stripped.startswith(self.dialect.comment)
             and not _cells.is_missing(re.split(r"[\s,;]", stripped)[0])
         )
-        if not comment and (start := self._new_table(line, number)):
+        if not comment and (start := self._new_table(Line(number, line))):
             self._begin(start)
         elif self._layout is not None and not comment and self._in_table():
             if not self._row(self._layout, line, number):
@@ -252,49 +253,14 @@ class TextParser:
             return True
         return False
 
-    def _new_table(self, line: str, number: int) -> Start | None:
-        """The table that this line is the first row of, by the word of the header above it."""
-        own = self.dialect.own_headers
-        if own and self._layout is not None and self._in_table():
+    def _new_table(self, row: Line) -> Start | None:
+        old, delimiters = self._layout, self._delimiters()
+        if self.dialect.own_headers:
+            within = old is not None and self._in_table()
+            return None if within else under_own_header(row, self.dialect, old, delimiters)
+        if self._prose is None or old is None:
             return None
-        if not own and (self._prose is None or not re.match(r'[\s"]*[-+.\d]', line)):
-            return None
-        old = self._layout
-        if old and self._prose and not own and len(old.cells(line)) == old.width > 1:
-            # Most interruptions are messages, which this shows without the cost of a shape.
-            names = header_in(self._prose.text, old.delimiter, old.width)
-            if not (names and self._is_another(names, frozenset(), old, self._prose)):
-                return None
-        shape = shape_of(line, [old.delimiter] if old and old.width > 1 else self._delimiters())
-        if old and (shape is None or shape.width == 1):
-            shape = shape_of(line, self._delimiters())
-        if shape is None or 0 in shape.text or (shape.text and shape.delimiter is None and not own):
-            return None
-        if own:
-            header = self.dialect.names(shape.width)
-        else:
-            assert self._prose is not None and old is not None
-            header = header_in(self._prose.text, shape.delimiter, shape.width)
-            if header and not self._is_another(header, shape.text, old, self._prose):
-                header = None
-        cells = _cells.split(line, shape.delimiter)
-        if header is None or len(header) > len(cells):
-            return None
-        return Start(shape.delimiter, header, shape.text, [Line(number, line)], [cells])
-
-    def _is_another(self, names: list[str], text: frozenset[int], old: Layout, line: Line) -> bool:
-        """Whether words above a row are a new header, and not a message or the old header."""
-        new, known = [n.casefold() for n in names], [n.casefold() for n in self._header]
-        if new == known or any(_cells.number(name) is not None for name in names):
-            return False
-        related = new[0] == known[0] or sorted(new) == sorted(known)
-        if len(new) != len(known):
-            # A row cut short under a message of as many words must not end the table.
-            return related or len(new) > len(known) or (len(new) > 1 and not line.comment)
-        if related and old.delimiter is None:
-            return len(new) > 1
-        tidy = old.delimiter is not None and not line.comment and " " not in "".join(names)
-        return related or tidy or bool(old.table.text - text)
+        return under_prose(row, self._prose, old, self._header, delimiters)
 
     def _begin(self, start: Start) -> None:
         self._end_records()
