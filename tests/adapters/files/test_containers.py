@@ -101,6 +101,41 @@ def test_what_would_unpack_to_too_much_is_refused_at_once():
         load(data.getvalue())
 
 
+def _by_pyarrow(table, path, **how):
+    from pyarrow import feather, parquet
+
+    if path.suffix == ".feather":
+        feather.write_feather(table, path, compression="zstd", chunksize=len(table))
+    else:
+        parquet.write_table(table, path, compression="zstd", use_dictionary=False, **how)
+
+
+@pytest.mark.parametrize("name", ["run.feather", "run.parquet"])
+def test_a_small_arrow_file_that_unpacks_to_too_much_is_refused(tmp_path, name):
+    import pyarrow as pa
+
+    note = pa.array(["x" * 2**27])
+    _by_pyarrow(pa.table({"x": [1.0], "a": note, "b": note, "c": note}), path := tmp_path / name)
+    assert path.stat().st_size < 2**20
+    with pytest.raises(InputError, match=r"unpacks to 384 MB.*the limit is 256"):
+        load(path)
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+@pytest.mark.parametrize("name", ["run.feather", "run.parquet"])
+def test_the_size_check_follows_every_page_and_batch(tmp_path, name, version):
+    import polars
+
+    x = np.random.default_rng(5).normal(size=30_000)
+    frame = polars.DataFrame({"x": x, "kind": ["a", None] * 15_000, "list": [[1, 2]] * 30_000})
+    frame = frame.cast({"kind": polars.Categorical})
+    how = {"data_page_version": version, "data_page_size": 999, "write_page_checksum": True}
+    _by_pyarrow(frame.to_arrow(), path := tmp_path / name, **how)
+    assert load(path)[0] == {"x": x.tolist()}
+    (frame.write_ipc if "feather" in name else frame.write_parquet)(path, compression="lz4")
+    assert load(path)[0] == {"x": x.tolist()}
+
+
 def test_without_the_extra_the_error_gives_the_command(tmp_path, monkeypatch):
     hdf5(path := tmp_path / "run.h5")
     monkeypatch.setitem(sys.modules, "h5py", None)
