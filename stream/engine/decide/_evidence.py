@@ -10,7 +10,7 @@ from steadystream.engine.decide._source import SourceNotes
 from steadystream.engine.estimate._assessment import Assessment
 from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._shapes import Shapes
-from steadystream.engine.estimate._spectrum import FLAT_BAND
+from steadystream.engine.estimate._spectrum import FLAT_BAND, largest_second_scale
 from steadystream.engine.intake._chain import Chain
 
 # Whatever follows a warm-up must last at least as long before it counts as the steady state.
@@ -24,6 +24,8 @@ _DENT, _LOOSE = 4 / 3, 0.75
 _ONE_LOOK = 0.3
 # Most runs that only just pass it do so by luck, so their intervals are this much wider.
 _LUCK = 0.2
+# So are those that hint at a second time scale: by the root of its excess over the first of these.
+_HINT = 1.2, 2.0
 # The weight of the spectra that level off: enough for an interval, and too little for a steady run.
 LEVEL, WANDERING = 0.7, 0.1
 # However low `min_samples` is, a chain with fewer observations cannot vouch for the others.
@@ -110,6 +112,12 @@ class Evidence:
         early = self.one_look if self.last else self.loose
         return early & (self.found.tentative > 0) & ~self._fluke
 
+    @property
+    def two_scales(self) -> Bools:
+        """A slow swing that lay quiet by luck passes for a flat band, in one look."""
+        seen = self.found.second_scale > largest_second_scale(len(self.one_look))
+        return self.one_look & seen & (self.band_needed == FLAT_BAND)
+
     def _laggard(self, chains: list[Chain]) -> int:
         """The first chain that has not given its share; -1 if all have."""
         if len(chains) == 1:
@@ -153,6 +161,7 @@ class Evidence:
         widening = 1 + 4 * found.skew**2 + found.lopsided / np.sqrt(self.ess)
         passes = ~confirmed & ~short & (self.ess >= self.fewest_effective)
         widening += _LUCK * found.doubt * passes * self.band_needed / FLAT_BAND
+        widening *= np.where(passes, np.sqrt(found.second_scale.clip(*_HINT) / _HINT[0]), 1.0)
         self.half_width: Floats = (width + doubt * (cautious - width)) * widening
 
     def _set_ends(self) -> None:

@@ -255,7 +255,7 @@ GATES = (
     Gate(
         Cause.SLOW_MIXING,
         Role.TRUST,
-        lambda e: 1.5 * e.unsure_of_cut,
+        lambda e: 1.5 * (e.unsure_of_cut | e.two_scales),
     ),
     Gate(
         Cause.FEW_CYCLES,

@@ -35,6 +35,7 @@ class Assessment:
     ess: Floats
     short: Bools  # those three are from the knee, not the flat band
     doubt: Floats  # from 0 to 1: how far an unconfirmed interval leans towards the knee's
+    second_scale: Floats  # about 1, unless a slow swing lies under fast noise
     knee_error: Floats
     knee_df: Floats
     knee: Floats

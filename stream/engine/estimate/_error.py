@@ -59,6 +59,7 @@ def errors(
         "ess": pool.variance / variance / inflation,
         "short": short,
         "doubt": doubt,
+        "second_scale": spectrum.second_scale(pool.variance / variance),
         "knee_error": error(knee_variance),
         "knee_df": knee.df,
         "knee": knee.knee,

@@ -43,6 +43,23 @@ class Spectrum:
         df = (self.band() if band is None else band) // 2
         return self._totals[np.arange(len(df)), df - 1] / df, df.astype(float)
 
+    def second_scale(self, ess: Floats) -> Floats:
+        """How many times the lowest quarter exceeds the upper half, beyond what `ess` explains.
+
+        One time scale has its knee at 2·ESS/π. More than that is a slow swing under fast noise.
+        """
+        low, middle, high = FLAT_BAND // 2, FLAT_BAND, 2 * FLAT_BAND
+        totals, (a, b, c) = self._totals, np.arctan(np.outer((low, middle, high), np.pi / 2 / ess))
+        seen = totals[:, low - 1] / (totals[:, high - 1] - totals[:, middle - 1])
+        return np.where(self._count >= 2 * high, seen * (c - b) / a, 1.0)
+
+
+@lru_cache
+def largest_second_scale(multiplicity: int) -> float:
+    from scipy.special import fdtri
+
+    return float(fdtri(FLAT_BAND // 2, FLAT_BAND, 1 - _FALSE_ALARM / multiplicity))
+
 
 def skewness(bins: Floats, floor: Floats) -> Floats:
     """The skewness of the mean of centred bins, taken as independent.

@@ -1,5 +1,7 @@
 """Short runs get an answer, and the answer keeps its promise."""
 
+from dataclasses import replace
+
 import numpy as np
 import processes
 import pytest
@@ -15,9 +17,7 @@ def slack(share, runs):
 
 
 def looks(process, runs):
-
     rngs = np.random.default_rng(0).spawn(runs)
-
     return [ss.analyze(processes.first(process.source(rng), process.length)) for rng in rngs]
 
 
@@ -35,6 +35,14 @@ def test_a_run_that_never_settles_is_seldom_answered(process):
     grades = [each.grade for each in looks(process, 200)]
     assert "trusted" not in grades
     assert grades.count("provisional") <= 0.1 * 200
+
+
+@pytest.mark.parametrize("times", [1, 2, 4])
+def test_a_slow_swing_under_fast_noise_is_seldom_trusted_by_luck(times):
+    process, runs = processes.SHORT[6], 200
+    reports = looks(replace(process, length=times * process.length), runs)
+    wrong = [each.trusted and not each.low <= 0 <= each.high for each in reports]
+    assert np.mean(wrong) <= 0.005 + slack(0.005, runs)
 
 
 def test_a_steady_run_with_a_low_ess_is_provisional_with_a_fair_forecast():

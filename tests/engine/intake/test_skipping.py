@@ -10,7 +10,9 @@ SKIP = {"on_invalid": "skip"}
 
 
 def figures(estimate):
-    return {name: x for name, x in vars(estimate).items() if isinstance(x, float | int)}
+    """Without the verdict, whose gates share their error rate among the metrics."""
+    names = vars(estimate).keys() - {"trusted", "ready", "remaining", "observed", "required"}
+    return {name: x for name in names if isinstance(x := getattr(estimate, name), float | int)}
 
 
 @pytest.mark.parametrize("n", [3000, 200_000])
