@@ -1,13 +1,15 @@
 """What the samplers' adapters share: their default target, names and divergences."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from steadystream._errors import InputError, listing
-from steadystream.engine import TARGETS, Intake, Nouns, Settings, StopLoop
+from steadystream._types import Ints
+from steadystream.engine import TARGETS, Event, Intake, Nouns, Settings, StopLoop
 
 # Vehtari et al. (2021) ask for 400. A relative target would never be met by a mean near zero.
 DEFAULT_ESS = 400
@@ -60,27 +62,40 @@ def element_names(name: str, axes: Sequence[Sequence[object]]) -> list[str]:
     return [f"{name}[{place}]" for place in places] if axes else [name]
 
 
+def picked(variables: Variables, elements: Sequence[str]) -> tuple[list[str], Ints]:
+    """The variables that hold these elements, and the elements' places in them, laid flat."""
+    wanted = set(elements)
+    used = [name for name in variables if wanted.intersection(variables[name])]
+    place = {each: i for i, each in enumerate(itertools.chain(*map(variables.__getitem__, used)))}
+    return used, np.array([place[each] for each in elements])
+
+
+def loop_of_draws(
+    options: Mapping[str, Any], chains: int, live: bool
+) -> tuple[StopLoop, Intake[Event]]:
+    """For chains that keep in step. One that is not `live` looks once."""
+    settings = Settings(chains=chains, auto_stop=live, **{**options, "posterior": True})
+    loop = StopLoop(settings, Nouns(observation="draw"), step=chains)
+    return loop, Intake(loop.add(settings.part(options["metrics"])))
+
+
 class Posterior:
-    """Judges blocks of draws from chains that keep in step. One that is not `live` looks once."""
+    """Judges blocks of draws."""
 
     def __init__(
         self, variables: Variables, chains: int, given: Mapping[str, Any], live: bool
     ) -> None:
-        options = by_element(with_default_target({**given, "posterior": True}), variables)
-        wanted = set(options["metrics"])
-        self._used = [name for name in variables if wanted.intersection(variables[name])]
-        elements = itertools.chain(*(variables[name] for name in self._used))
-        column = {element: i for i, element in enumerate(elements)}
-        self._columns = [column[element] for element in options["metrics"]]
-        settings = Settings(chains=chains, auto_stop=live, **options)
-        self.loop = StopLoop(settings, Nouns(observation="draw"), step=chains)
-        self._intake = Intake(self.loop.add(settings.part(options["metrics"])))
+        options = by_element(with_default_target(given), variables)
+        self._used, self._columns = picked(variables, options["metrics"])
+        self.loop, self._intake = loop_of_draws(options, chains, live)
         self.length, self._live = 0, live
 
     def add(self, samples: Mapping[str, Any], diverging: Any) -> None:
         """Each sample is chains × draws × ..., and `diverging` is chains × draws or None."""
         arrays = (np.asarray(samples[name]) for name in self._used)
-        draws = np.concatenate([x.reshape(*x.shape[:2], -1) for x in arrays], axis=2)
+        draws = np.concatenate(
+            [x.reshape(*x.shape[:2], math.prod(x.shape[2:])) for x in arrays], axis=2
+        )
         room = self.loop.stopping.limit // len(draws) - self.length
         draws = draws[:, :room, self._columns]
         if not self._live:

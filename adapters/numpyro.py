@@ -75,9 +75,9 @@ def _compiled(mcmc: Any, args: Any, kwargs: Any) -> Callable[[Any], Any]:
         state, drawn = jax.lax.scan(draw, state, length=max(1, mcmc.num_samples // mcmc.thinning))
         if batched:
             return state, jax.tree.map(lambda each: each.swapaxes(0, 1), drawn)
-        return state, jax.tree.map(
-            lambda each: each[None], drawn
-        ) if mcmc.num_chains == 1 else drawn
+        if mcmc.num_chains == 1:
+            return state, jax.tree.map(lambda each: each[None], drawn)
+        return state, drawn
 
     if batched or mcmc.num_chains == 1:
         advance: Callable[[Any], Any] = jax.jit(block)

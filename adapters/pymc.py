@@ -15,10 +15,12 @@ from steadystream._types import Floats
 from steadystream.adapters._posterior import (
     by_element,
     element_names,
+    loop_of_draws,
+    picked,
     scaled,
     with_default_target,
 )
-from steadystream.engine import Intake, Monitor, Nouns, Options, Report, Settings, StopLoop
+from steadystream.engine import Monitor, Options, Report
 
 __all__ = ["Callback"]
 
@@ -95,16 +97,8 @@ class _Run:
             )
         variables = _variables(trace)
         options = by_element(given, variables)
-        wanted = set(options["metrics"])
-        self.variables = [name for name in variables if wanted.intersection(variables[name])]
-        elements = itertools.chain(*(variables[name] for name in self.variables))
-        columns = {element: column for column, element in enumerate(elements)}
-        self.columns = np.array([columns[element] for element in options["metrics"]])
-
-        options["posterior"] = True
-        settings = Settings(chains=self.chains, auto_stop=not self.in_turn, **options)
-        self.loop = StopLoop(settings, Nouns(observation="draw"), step=self.chains)
-        self.intake = Intake(self.loop.add(settings.part(options["metrics"])))
+        self.variables, self.columns = picked(variables, options["metrics"])
+        self.loop, self.intake = loop_of_draws(options, self.chains, live=not self.in_turn)
         self.ending = f"the {self.length:,} draws of each chain are spent"
         self.length = min(self.length, max(1, self.loop.stopping.limit // self.chains))
         self.pilot = _pilot(options, self.chains) if self.in_turn else None
@@ -154,8 +148,8 @@ class _Run:
         # The draw itself has only transformed values, and no Deterministics.
         samples = self.traces[chain].samples
         row = np.concatenate([samples[name][index].ravel() for name in self.variables])
-        picked: Floats = row[self.columns]
-        return picked
+        watched: Floats = row[self.columns]
+        return watched
 
 
 def _pilot(options: Mapping[str, Any], chains: int) -> Monitor:

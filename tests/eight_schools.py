@@ -21,10 +21,12 @@ def model(effects, centred):
 
 def main(form, method, chains):
     import jax
+    import numpyro
     from numpyro.infer import MCMC, NUTS
 
     from steadystream.adapters.numpyro import run
 
+    numpyro.set_host_device_count(int(chains))
     compiled, at_events = [], []
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, seconds, **_: compiled.append(event) if "backend_compile" in event else None

@@ -125,6 +125,8 @@ def test_a_run_saved_to_disk_resumes_in_a_new_sampler(tmp_path):
     resumed = make(backend=emcee.backends.HDFBackend(path))
     assert run(resumed, iterations=10) == run(make(), start(), 30)
     assert resumed.iteration == 30
+    anew = run(resumed, start(), 10)  # the backend counts its steps in an int64
+    assert ss.Report.from_json(anew.to_json()).discard >= 30
 
 
 def test_targets_count_all_the_walkers_draws():

@@ -46,6 +46,15 @@ def test_every_container_gives_the_same_posterior_summary():
     assert ss.Report.from_json(report.to_json()) == report
 
 
+def test_a_running_samplers_trace_is_judged_as_far_as_every_chain_has_come():
+    posterior = inference_data().posterior.copy(deep=True)
+    assert ss.analyze(posterior.isel(draw=slice(0))).n == 0
+    whole = ss.analyze(posterior.isel(draw=slice(700)))
+    for name in posterior:
+        posterior[name][2, 700:] = np.nan
+    assert ss.analyze(posterior) == whole
+
+
 @pytest.mark.parametrize(("share", "converged"), [(0.005, True), (0.02, False)])
 def test_divergences_are_counted_and_over_one_percent_bar_the_stop(tmp_path, share, converged):
     data = inference_data(share)
@@ -83,7 +92,12 @@ def test_an_emcee_sampler_is_judged_as_it_stands():
 
 
 @pytest.mark.parametrize(
-    ("form", "method", "chains"), [("centred", "vectorized", 4), ("non-centred", "sequential", 2)]
+    ("form", "method", "chains"),
+    [
+        ("centred", "vectorized", 4),
+        ("non-centred", "sequential", 2),
+        ("non-centred", "parallel", 2),
+    ],
 )
 def test_numpyro_on_eight_schools(form, method, chains):
     command = [sys.executable, eight_schools.__file__, form, method, str(chains)]

@@ -1,4 +1,4 @@
-"""Every test samples the example's model, so that it is compiled only once."""
+"""Most tests sample one example's model, so that it is compiled only once."""
 
 import runpy
 import warnings
@@ -168,3 +168,12 @@ def test_quantiles_are_those_of_the_draws(sample):
     found = report.metrics["effect.p5"]
     assert report.converged and found.ess >= 500
     assert found.value == np.quantile(posterior["effect"], 0.05, method="inverted_cdf")
+
+
+def test_centred_eight_schools_is_ended_early_for_its_divergences():
+    example = runpy.run_path(str(EXAMPLES / "eight_schools.py"))
+    idata, report = example["fit"](example["schools"](centred=True))
+    assert (report.converged, report.metrics["tau"].cause) == (False, ss.Cause.DIVERGENT)
+    assert report.n < 50_000
+    diverging = idata.sample_stats.diverging
+    assert diverging[:, report.discard :].sum() <= report.divergences <= diverging.sum()

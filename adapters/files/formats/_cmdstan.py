@@ -8,6 +8,7 @@ from steadystream.adapters.files._notes import Notes
 from steadystream.adapters.files.text._dialect import Dialect
 
 _NOT_MCMC = ("variational", "optimize", "pathfinder", "laplace", "diagnose", "log_prob")
+_STEP_SIZE = re.compile(r"step.?size", re.IGNORECASE)
 
 
 class CmdStan(Dialect):
@@ -29,14 +30,13 @@ class CmdStan(Dialect):
                     f"this is the output of CmdStan's {setting[2]} method, which is not MCMC: its "
                     "rows are no chain, and their spread says nothing of the approximation's error"
                 )
-        elif not line.startswith("#") and self._settings:
-            # With no parameters the sampler has nothing to adapt, whatever the settings say.
-            self.adaptation = self._saved_warmup() * ("stepsize__" in line)
-            self._settings = {}
+        elif not line.startswith("#") and self._settings and _STEP_SIZE.search(line):
+            # With no parameters there is no step size to adapt, whatever the settings say.
+            self.adaptation, self._settings = self._saved_warmup(), {}
         elif "Adaptation terminated" in line:
             self.adaptation = 0
         elif "Elapsed Time" in line:
-            self.finished = True
+            self.finished, self._settings = True, {}
 
     def _saved_warmup(self) -> int:
         # Counted, since the comment that ends the adaptation comes too late for a live reader.

@@ -284,6 +284,8 @@ def test_joined_runs_count_their_shared_step_once():
         ),
         ("= true", "= false", 7),
         ("= hmc", "= fixed_param", 7),
+        ("lp__,", "My fit,,,,\nlp__,", 4),
+        ("stepsize__", "Step size", 4),
     ],
 )
 def test_cmdstan_adaptation_draws(old, new, draws):
