@@ -213,8 +213,8 @@ class _Ensemble:
         counts_ess = estimate.cause in (Cause.FEW_EFFECTIVE, Cause.ESS_TARGET)
         fields = ("ess", "observed", "required") if counts_ess else ("ess",)
         figures = {field: scaled(getattr(estimate, field), self.walkers) for field in fields}
-        # The tails of the walkers' average are not the posterior's.
-        figures |= dict.fromkeys(("tail_ess", "credible_low", "credible_high"))
+        # The ranks of the walkers' average are not the posterior's.
+        figures |= dict.fromkeys(("bulk_ess", "tail_ess", "credible_low", "credible_high"))
         return replace(estimate, **figures)
 
     def _astray(self, column: int, average: Estimate, cut: float) -> int | None:

@@ -133,15 +133,11 @@ def ensembles(arguments):
 
 
 def schools(arguments):
+    sample = functools.partial(with_nutpie, metrics=["mu", "tau"])
     rows = {
-        f"nutpie, {form}": functools.partial(
-            with_nutpie, name=form, metrics=["mu", "tau"], draws=6000, quantiles=LEVELS
-        )
-        for form in ("centred", "non-centred")
+        "nutpie, centred": functools.partial(sample, name="centred"),
+        "nutpie, non-centred": functools.partial(sample, name="non-centred", quantiles=LEVELS),
     }
-    rows["nutpie, centred, means alone"] = functools.partial(
-        with_nutpie, name="centred", metrics=["mu", "tau", "theta"], draws=6000
-    )
     coverages(rows, posteriors.tau_of_schools(), arguments)
 
 

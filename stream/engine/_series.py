@@ -158,7 +158,10 @@ class Series:
                 brief and not (check.ready.all() or evidence.hopeless)
             ):
                 return check
-            evidence.shapes = shapes_of(self.chains, found.cuts, found.kept, settings.confidence)
+            divergent = {i: each.indices for i, each in source.divergences.items()}
+            evidence.shapes = shapes_of(
+                self.chains, found.cuts, found.kept, settings.confidence, divergent
+            )
             return Check(evidence, self.watch.armed, self._minor(), self.hidden)
 
     def estimates(self, check: Check | None) -> dict[str, Estimate]:

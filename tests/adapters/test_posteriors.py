@@ -8,6 +8,7 @@ import eight_schools
 import numpy as np
 import pytest
 from loading import judge, status_of
+from scipy.signal import lfilter
 
 import steadystream as ss
 
@@ -62,6 +63,22 @@ def test_divergences_are_counted_and_over_one_percent_bar_the_stop(tmp_path, sha
     for report in ss.analyze(data), judge(path):
         assert (report.converged, report.divergences) == (converged, 4000 * share)
         assert f"Divergences among the kept draws: {4000 * share:.0f}" in str(report)
+    assert ss.analyze(data, allow_divergences=True).converged
+
+
+@pytest.mark.parametrize("one_sided", [False, True])
+def test_fewer_divergences_bar_the_stop_if_they_lie_in_the_tail_of_a_slow_parameter(one_sided):
+    import arviz
+
+    rng = np.random.default_rng(4)
+    slow = lfilter([1], [1, -0.85], rng.normal(size=(4, 10_500)))[:, 500:]
+    scores = (
+        slow + slow.std() * rng.normal(size=slow.shape) if one_sided else rng.random(slow.shape)
+    )
+    diverging = scores < np.quantile(scores, 0.005)
+    data = arviz.from_dict(posterior={"tau": slow}, sample_stats={"diverging": diverging})
+    report = ss.analyze(data)
+    assert (report.converged, "in one tail" in report.reason) == (not one_sided, one_sided)
     assert ss.analyze(data, allow_divergences=True).converged
 
 

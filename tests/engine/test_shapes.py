@@ -34,6 +34,7 @@ def test_rank_rhat_and_tail_ess_agree_with_arviz(draws):
     report = ss.analyze(chains=draws, warmup=0, posterior=True)
     assert report.rank_rhat == pytest.approx(arviz.rhat(draws), abs=0.01)
     assert report.tail_ess == pytest.approx(arviz.ess(draws, method="tail"), rel=0.25)
+    assert report.bulk_ess == pytest.approx(arviz.ess(draws), rel=0.25)
     # The share below an end has the error of a proportion among at most 4 × 4,096 points.
     error = (0.025 / min(report.tail_ess, 16_384)) ** 0.5
     assert (draws < report.credible_low).mean() <= 0.025 + 4 * error
@@ -64,8 +65,16 @@ def test_a_live_run_does_not_stop_on_a_narrow_chain():
     assert (monitor.result.status, monitor.result.cause) == ("exhausted", ss.Cause.SHAPE)
 
 
-def test_sound_chains_pass_however_many_parameters_they_have():
-    assert ss.analyze(chains=chains(12, 1000, 0.3, 500)).converged
+@pytest.mark.parametrize("phi", [0.3, 0.5])
+def test_sound_chains_pass_however_many_parameters_they_have(phi):
+    assert ss.analyze(chains=chains(12, 1000, phi, 500), posterior=True, min_ess=400).converged
+
+
+def test_a_posteriors_tails_must_reach_the_target_too():
+    draws = chains(14, 1000, -0.5)  # antithetic, which helps the mean alone
+    assert ss.analyze(chains=draws, min_ess=6000).converged
+    report = ss.analyze(chains=draws, min_ess=6000, posterior=True)
+    assert (report.cause, report.observed) == (ss.Cause.ESS_TARGET, report.tail_ess)
 
 
 LONG = chains(13, 10_000, 0.5)[:2]

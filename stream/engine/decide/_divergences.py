@@ -9,6 +9,8 @@ import numpy as np
 from steadystream._types import Ints
 
 MOST_DIVERGENT = 0.01
+# In standard deviations: the Monte Carlo error of 400 effective draws.
+LARGEST_PULL = 0.05
 _REMEMBERED = 2**14
 # They come in clusters, so a count varies by more than its square root.
 _CLUSTER, _SURE = 4, 3
@@ -24,10 +26,9 @@ class Tally:
         return self.divergent / max(1, self.kept)
 
     @property
-    def hopeless(self) -> bool:
-        """Too many for further draws to bring the share down."""
-        least = self.divergent - _SURE * math.sqrt(_CLUSTER * self.divergent)
-        return least > MOST_DIVERGENT * self.kept
+    def certain(self) -> float:
+        """The part of the count that further draws will surely bear out."""
+        return 1 - _SURE * math.sqrt(_CLUSTER / max(1, self.divergent))
 
 
 class Divergences:
@@ -47,6 +48,10 @@ class Divergences:
             self._count += len(at)
         while len(self._at) > _REMEMBERED:
             self._at, self._stride = self._at[::2], 2 * self._stride
+
+    @property
+    def indices(self) -> Ints:
+        return self._at.repeat(self._stride)
 
     def between(self, start: float, stop: int) -> int:
         return self._stride * int(np.count_nonzero((self._at >= start) & (self._at < stop)))

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from steadystream._types import Bools, Floats
+from steadystream.engine.decide._divergences import LARGEST_PULL, MOST_DIVERGENT
 from steadystream.engine.decide._settings import FIRST_CHECK, Settings, Targets
 from steadystream.engine.decide._source import SourceNotes
 from steadystream.engine.estimate._assessment import Assessment
@@ -56,9 +57,8 @@ class Evidence:
         self.shapes = Shapes.unknown(len(found.mean))  # dear, so found only when they can matter
         earliest = np.nan_to_num(np.fmin.reduce(found.cuts, axis=0)).tolist()
         self.divergences = source.tally(earliest, [chain.offered for chain in chains])
-        barring = None if settings.allow_divergences else self.divergences
-        self.divergent = barring.share if barring else 0.0
-        self.hopeless = bool(barring and barring.hopeless and not found.endless.any())
+        self._barring = None if settings.allow_divergences else self.divergences
+        self.divergent = self._barring.share if self._barring else 0.0
         self.found, self.settings, self.targets, self.last = found, settings, targets, last
         self.lengths = [chain.n for chain in chains]
         self.n = sum(self.lengths)
@@ -98,6 +98,24 @@ class Evidence:
         )
 
     @property
+    def divergent_excess(self) -> float:
+        """Over 1 if the divergences are too many, or pull some metric too far to one side."""
+        pull = np.fmax.reduce(self.shapes.pull, initial=0.0) * bool(self._barring)
+        return float(max(self.divergent / MOST_DIVERGENT, pull / LARGEST_PULL))
+
+    @property
+    def hopeless(self) -> bool:
+        """Too many draws have diverged for more of them to help."""
+        certain = self._barring.certain if self._barring else 0.0
+        return self.divergent_excess * certain > 1 and not self.found.endless.any()
+
+    @property
+    def least_ess(self) -> Floats:
+        """A posterior is quoted by its quantiles too."""
+        ranks = np.fmin(self.shapes.bulk_ess, self.shapes.tail_ess)
+        return np.fmin(self.ess, ranks) if self.settings.posterior else self.ess
+
+    @property
     def confirmation(self) -> Floats:
         """The growth that a calm spell still needs."""
         critical = _z(len(self.found.mean)) * 12**0.5 * self.standard_error
@@ -109,7 +127,8 @@ class Evidence:
     @property
     def unsure_of_cut(self) -> Bools:
         """What was cut as a decay may have been a slow swing, and nothing else prolongs the run."""
-        early = self.one_look if self.last else self.loose
+        # Independent chains do not swing together.
+        early = self.one_look & (len(self.lengths) == 1) if self.last else self.loose
         return early & (self.found.tentative > 0) & ~self._fluke
 
     @property
@@ -145,7 +164,8 @@ class Evidence:
 
         found, settings = self.found, self.settings
         # Among many metrics some always fail a check by chance; those long calm are excused.
-        excused = confirmed & (found.shared_error > 0)
+        # So are a posterior's, whose ranks are a second check.
+        excused = (confirmed | settings.posterior) & (found.shared_error > 0)
         self.standard_error: Floats = np.where(excused, found.shared_error, found.standard_error)
         self.shared_ess: Floats = found.ess * (found.standard_error / found.shared_error) ** 2
         self.ess: Floats = np.where(excused, self.shared_ess, found.ess)

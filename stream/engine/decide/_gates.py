@@ -122,7 +122,7 @@ GATES = (
     Gate(
         Cause.DIVERGENT,
         Role.SUPPLY,
-        lambda e: e.divergent > MOST_DIVERGENT,
+        lambda e: e.divergent_excess > 1,
         observed=lambda e: e.divergent,
         required=lambda e: MOST_DIVERGENT,
         grade=Grade.STUCK,
@@ -296,8 +296,8 @@ GATES = (
     Gate(
         Cause.ESS_TARGET,
         Role.TARGET,
-        lambda e: e.targets.ess / e.ess,
-        observed=lambda e: e.ess,
+        lambda e: e.targets.ess / e.least_ess,
+        observed=lambda e: e.least_ess,
         required=lambda e: e.targets.ess,
     ),
     Gate(Cause.CONFIRMATION, Role.TRUST, lambda e: e.confirmation),

@@ -1,7 +1,9 @@
 """Whether chains agree in spread and shape, by the ranks of Vehtari and others (2021)."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,7 @@ _FALSE_ALARM = 0.001
 _ALLOWANCE = 1.5  # for the error in a chain's own autocorrelation time
 _FEWEST = 16
 _TAILS = 0.05, 0.95
+_ONE_SIDED = 6  # in standard errors, were divergences not to come in clusters
 
 
 @dataclass(frozen=True)
@@ -22,25 +25,36 @@ class Shapes:
     """One entry for each row of the report; NaN where there is no answer."""
 
     rank_rhat: Floats
+    bulk_ess: Floats
     tail_ess: Floats
     credible: Floats  # rows × 2
     differ: Bools
     furthest: Ints
+    # Each divergence cuts short a visit that would have lasted one autocorrelation time. If they
+    # lie to one side, this is about how many standard deviations that takes from the mean.
+    pull: Floats
 
     @staticmethod
     def unknown(rows: int) -> "Shapes":
-        rhat, ess, credible = (np.full(shape, np.nan) for shape in (rows, rows, (rows, 2)))
-        return Shapes(rhat, ess, credible, np.zeros(rows, dtype=bool), np.full(rows, -1))
+        (rhat, bulk, tail), ends = np.full((3, rows), np.nan), np.full((rows, 2), np.nan)
+        agree, nobody = np.zeros(rows, dtype=bool), np.full(rows, -1)
+        return Shapes(rhat, bulk, tail, ends, agree, nobody, np.zeros(rows))
 
 
-def shapes_of(chains: list[Chain], cuts: Floats, kept: Ints, confidence: float) -> Shapes:
-    """`cuts` is rows × chains. Each chain gives its latest points, as many as all can."""
+def shapes_of(
+    chains: list[Chain], cuts: Floats, kept: Ints, confidence: float, divergent: Mapping[int, Ints]
+) -> Shapes:
+    """`cuts` is rows × chains. Each chain gives its latest points, as many as all can.
+
+    `divergent` has the indices of a chain's divergent draws.
+    """
     found = Shapes.unknown(len(cuts))
     held = {i: c.draws for i, c in enumerate(chains) if c.draws and c.draws.sample.n >= _FEWEST}
     if not held:
         return found
     metrics, draws, numbers = chains[0].layout.metrics, list(held.values()), np.array(list(held))
     lengths = np.min([each.points_after(cuts[:metrics, i]) for i, each in held.items()], axis=0)
+    marks = [each.near(divergent.get(i, numbers[:0]))[None] for i, each in held.items()]
     size = max(1, 4 * SLAB // len(draws))
     for length in np.unique(lengths[lengths >= _FEWEST]).astype(int).tolist():
         alike = np.flatnonzero(lengths == length)
@@ -48,15 +62,20 @@ def shapes_of(chains: list[Chain], cuts: Floats, kept: Ints, confidence: float) 
             points = _halves([each.sample.points[rows, -length:] for each in draws])
             usable = np.ptp(points, axis=(1, 2)) > 0
             if len(rows := rows[usable]):
-                _judge(found, rows, points[usable], draws, kept[rows], confidence)
+                scores = _judge(found, rows, points[usable], draws, kept[rows], confidence)
+                near = _halves([each[:, -length:] for each in marks])
+                lean = np.abs((scores * near).sum(axis=(1, 2)))
+                lean *= lean > _ONE_SIDED * near.sum() ** 0.5
+                stands_for = near.size * np.mean([each.sample.stride for each in draws])
+                found.pull[rows] = lean / stands_for * kept[rows] / found.bulk_ess[rows]
     found.furthest[found.differ] = numbers[found.furthest[found.differ]]
     return found
 
 
 def _judge(
     found: Shapes, rows: Ints, points: Floats, draws: list[Draws], kept: Ints, confidence: float
-) -> None:
-    """`points` is rows × half chains × draws."""
+) -> Floats:
+    """`points` is rows × half chains × draws. Gives their normal scores."""
     from scipy.special import chdtri
 
     outside = (1 - confidence) / 2
@@ -77,19 +96,26 @@ def _judge(
             high = high[between[high] * (halves - 1) * length / tau > critical]
             offsets = np.abs(means[high] - means[high].mean(axis=1, keepdims=True))
             found.differ[rows[high]], found.furthest[rows[high]] = True, offsets.argmax(axis=1) // 2
-    times = [_tail_time(points, end[:, None, None], draws, rows) for end in ends[2:]]
-    found.tail_ess[rows] = kept / np.fmax(*times)
+    below = (partial(_at_most, end[:, None, None]) for end in ends[2:])
+    found.tail_ess[rows] = kept / np.fmax(*(_time(f(points), f, draws, rows) for f in below))
+    found.bulk_ess[rows] = kept / _time(scores, lambda x: _normal_scores(x)[0], draws, rows)
+    return scores
 
 
-def _tail_time(points: Floats, end: Floats, draws: list[Draws], rows: Ints) -> Floats:
-    """The autocorrelation time, in observations, of being at or below `end`."""
-    below = (points <= end).astype(float)
-    sampled, strides = _autocorrelation_time(below), [each.sample.stride for each in draws]
+def _at_most(end: Floats, points: Floats) -> Floats:
+    return (points <= end).astype(float)
+
+
+def _time(
+    series: Floats, transform: Callable[[Floats], Floats], draws: list[Draws], rows: Ints
+) -> Floats:
+    """The autocorrelation time, in observations, of the `series` that `transform` made."""
+    sampled, strides = _autocorrelation_time(series), [each.sample.stride for each in draws]
     if (stride := max(strides)) == 1:
         return sampled
     # A thinned sample sees only slow correlation. The latest draws show the fast.
-    length = min(min(each.latest.shape[1] for each in draws), points.shape[2] * 2 * min(strides))
-    recent = (_halves([each.latest[rows, -length:] for each in draws]) <= end).astype(float)
+    length = min(min(each.latest.shape[1] for each in draws), series.shape[2] * 2 * min(strides))
+    recent = transform(_halves([each.latest[rows, -length:] for each in draws]))
     block = min(stride, recent.shape[2])
     blocks = recent[..., : recent.shape[2] // block * block].reshape(len(rows), -1, block)
     picking = np.nan_to_num(blocks.var(axis=2).mean(axis=1) / recent.var(axis=(1, 2)))

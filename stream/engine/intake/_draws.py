@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steadystream._types import Floats
+from steadystream._types import Floats, Ints
 from steadystream.engine.statistics._sample import Sample
 
 
@@ -38,6 +38,12 @@ class Draws:
         """How many of the sample's points each cut leaves."""
         first = np.ceil(np.maximum(cuts - self.origin, 0) / self.sample.stride)
         return np.asarray(self.sample.points.shape[1] - first)
+
+    def near(self, indices: Ints) -> Floats:
+        """For each of the sample's points, how many of those observations it stands for."""
+        points = (indices[indices >= self.origin] - self.origin) // self.sample.stride
+        count = self.sample.points.shape[1]
+        return np.bincount(points, minlength=count)[:count].astype(float)
 
     def state(self) -> dict[str, np.ndarray]:
         latest = self.latest if self.sample.stride > 1 else self.latest[:, :0]

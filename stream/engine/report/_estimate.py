@@ -55,7 +55,8 @@ class Estimate:
     statistic: str | None = None  # the expression, if this is not a metric's plain mean
     label: str | None = None  # how its name is shown, where a file spells that with escapes
     minor: bool = False  # a file has it, but it is not what the run is for
-    rank_rhat: float | None = None  # these two for several chains, or a posterior
+    rank_rhat: float | None = None  # these three for several chains, or a posterior
+    bulk_ess: float | None = None
     tail_ess: float | None = None
     credible_low: float | None = None  # of a posterior's draws, at the report's confidence
     credible_high: float | None = None
@@ -113,6 +114,7 @@ def estimates_of(
             skipped=int(found.skipped[i]),
             statistic=texts[i],
             rank_rhat=_known(shapes.rank_rhat[i]),
+            bulk_ess=_known(shapes.bulk_ess[i]),
             tail_ess=_known(shapes.tail_ess[i]),
             credible_low=_known(shapes.credible[i, 0]) if posterior else None,
             credible_high=_known(shapes.credible[i, 1]) if posterior else None,

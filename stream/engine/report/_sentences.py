@@ -132,10 +132,12 @@ class Narrator:
                     f"{lost.remedy} to judge the rest alone"
                 )
             case Cause.DIVERGENT:
+                side = " in one tail of the posterior" * (observed <= required)
                 return (
-                    f"{observed:.1%} of the kept draws diverged, which more draws will not cure; "
-                    "reparameterise the model (non-centred, say) or raise the target acceptance "
-                    "rate, or accept the bias with allow_divergences (--allow-divergences)"
+                    f"{observed:.1%} of the kept draws diverged{side}, which more draws will not "
+                    "cure; reparameterise the model (non-centred, say) or raise the target "
+                    "acceptance rate, or accept the bias with allow_divergences "
+                    "(--allow-divergences)"
                 )
             case Cause.SHAPE:
                 return (

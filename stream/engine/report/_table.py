@@ -80,7 +80,7 @@ def _of_a_posterior(
         ends = (figure(end, (each.sd or 0) / 3) for end in (each.credible_low, each.credible_high))
         return "-" if each.credible_low is None else f"[{', '.join(ends)}]"
 
-    value, _, sd, *cuts, ess, _, grade = columns.items()
+    value, _, sd, *cuts, _, _, grade = columns.items()
     return dict(
         [
             value,
@@ -88,7 +88,7 @@ def _of_a_posterior(
             (f"{level} credible", credible),
             ("MC error", lambda each: _shown(each.standard_error, ".2g")),
             *cuts,
-            ("bulk ESS", ess[1]),
+            ("bulk ESS", lambda each: _shown(each.bulk_ess or each.ess, ",.0f")),
             ("tail ESS", lambda each: _shown(each.tail_ess, ",.0f")),
             ("R-hat", lambda each: _shown(each.rank_rhat or each.rhat, ".3f")),
             grade,
