@@ -200,13 +200,18 @@ class _Ensemble:
 
     def _in_steps(self, estimate: Estimate) -> Estimate:
         """A statistic is judged on every walker's draws, laid out step by step."""
-        cut, more = (
+        cut, more, n = (
             None if count is None else math.ceil(count / self.walkers)
-            for count in (estimate.truncation, estimate.remaining)
+            for count in (estimate.truncation, estimate.remaining, estimate.n)
         )
         inefficiency = scaled(estimate.inefficiency, 1 / self.walkers)
         return replace(
-            estimate, truncation=cut, truncations=(cut,), remaining=more, inefficiency=inefficiency
+            estimate,
+            truncation=cut,
+            truncations=(cut,),
+            remaining=more,
+            inefficiency=inefficiency,
+            n=n,
         )
 
     def _of_all_walkers(self, estimate: Estimate) -> Estimate:

@@ -1,6 +1,7 @@
 """The steady-state mean as a river statistic."""
 
-from typing import Any, Unpack
+from copy import deepcopy
+from typing import Any, Self, Unpack
 
 from river.stats.base import Univariate
 
@@ -17,6 +18,7 @@ class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
     river's aggregators call `get` for every row, so it costs next to nothing: the cut is reviewed
     each time the series has grown by an eighth, and the mean after that cut is kept up to date.
 
+    In an aggregator, a group with no mean yet gives 0, as river's own statistics do.
     The options are `Monitor`'s, and `monitor` is the one in use.
 
     >>> stat = SteadyMean()
@@ -25,6 +27,8 @@ class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
     >>> round(stat.get(), 1)
     2.0
     """
+
+    _when_empty: float | None = None
 
     def __init__(self, **options: Unpack[Options]) -> None:
         self.options = options  # under this name, for river's clone()
@@ -60,7 +64,17 @@ class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
             self._review()
 
     def get(self) -> float | None:
-        return self._mean
+        return self._when_empty if self._mean is None else self._mean
+
+    def _get_params(self) -> dict[str, Any]:
+        # river would look for a detector among the attributes, and `clone` copies these anyway.
+        return dict(self.options)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """An aggregator makes each group so, and the model after it can take only numbers."""
+        twin = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo), _when_empty=0.0)
+        return twin
 
     def report(self) -> Report:
         """A fresh look at everything received, with an interval and whether to trust it."""

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Unpack
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError, InvalidObservation, listing
 from steadystream.engine import (
     Cause,
@@ -15,6 +17,8 @@ from steadystream.engine import (
     Report,
     Settings,
     StopLoop,
+    metrics_in,
+    parse,
 )
 
 __all__ = ["Observer"]
@@ -28,6 +32,10 @@ class Observer:
         tallies: names of quantities, such as waits, that the model reports with `tally`.
         levels: {name: function}, for quantities such as a queue's length. The functions are read
             whenever the clock is about to advance, and their values are weighted by time.
+        linear: the names of levels that ramp between events, such as the work that remains. Their
+            functions must go by `env.now`, and are read as of the middle of each interval.
+        progress: show a live view.
+        max_seconds: a wall-clock budget.
         options: those of `Monitor`. `period`, `min_time` and a number for `warmup` are times
             on the model's clock.
             `min_samples` applies to each metric, and `max_samples` to the tallied values and
@@ -42,6 +50,10 @@ class Observer:
         env: Any,
         tallies: Sequence[str] = (),
         levels: Mapping[str, Callable[[], float]] | None = None,
+        *,
+        linear: Sequence[str] = (),
+        progress: bool = False,
+        max_seconds: float | None = None,
         **options: Unpack[Options],
     ) -> None:
         tallies = [tallies] if isinstance(tallies, str) else list(tallies)
@@ -55,7 +67,9 @@ class Observer:
             )
         given: dict[str, Any] = {**options, "metrics": self._names}
         settings = Settings(**given)
+        self._linear = _checked_linear(linear, self._levels, settings)
         self._env, self._n = env, 0
+        self._deadline = None if max_seconds is None else Deadline(max_seconds)
         self._loop = StopLoop(settings, count=lambda: self._n, revise=self._revised)
         # Tallies arrive at their own pace, so each is a series; levels share a clock and one.
         self._warmup = -math.inf if settings.fixed_cut is None else settings.fixed_cut
@@ -69,6 +83,11 @@ class Observer:
         self._timed = self._series(settings.part(list(self._levels)), True) if levels else None
         self.stop = env.event()
         self._step, env.step = env.step, self._step_and_watch
+        self._view, self._refresh = ExitStack(), None
+        if progress:
+            from steadystream.adapters.display import live_view
+
+            self._refresh = self._view.enter_context(live_view(self._loop))
 
     def tally(self, name: str, value: float) -> None:
         """Record one value, such as one customer's wait."""
@@ -96,6 +115,7 @@ class Observer:
 
     def _series(self, settings: Settings, levels: bool = False) -> Intake[Event]:
         series = self._loop.add(settings)
+        series.alone = False
         series.begin(tuple(settings.metrics or ()), levels or self._stamped, weighted=levels)
         if levels:
             series.clock = lambda: self._env.now
@@ -109,17 +129,36 @@ class Observer:
         now, upcoming = self._env.now, self._env.peek()
         if upcoming > now and not self._loop.result:
             if self._timed:
-                self._timed.update([read() for read in self._levels.values()], time=now)
+                self._timed.update(self._read_levels(now, upcoming), time=now)
                 self._n += 1
                 self._poll()
             # With nothing scheduled and a run waiting for the stop, SimPy would raise.
             if upcoming == math.inf and self.stop.callbacks:
                 self._finish(f"the model ran out of events at time {now:,.6g}")
+            elif self._deadline and self._deadline.passed:
+                self._finish(self._loop.narrator.timed_out(self._deadline.seconds))
+            if self._refresh:
+                self._refresh()
         self._step()
+
+    def _read_levels(self, now: float, upcoming: float) -> list[float]:
+        if not self._linear or upcoming == math.inf:
+            return [read() for read in self._levels.values()]
+        values = []
+        try:
+            for name, read in self._levels.items():
+                # A ramp's mean is its value halfway. No event can happen while the clock is moved.
+                self._env._now = (now + upcoming) / 2 if name in self._linear else now
+                values.append(read())
+        finally:
+            self._env._now = now
+        return values
 
     def _poll(self) -> None:
         if (result := self._loop.poll()) and not self.stop.triggered:
             self.stop.succeed(result)
+            self._view.close()
+            self._refresh = None
 
     def _finish(self, because: str) -> Report:
         self._loop.finish(because)
@@ -127,15 +166,32 @@ class Observer:
         return self.report()
 
     def _revised(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
-        revised = {}
+        revised, varies = {}, any(each.cause is not Cause.CONSTANT for each in estimates.values())
         for name, each in estimates.items():
             if each.mean is None and self._env.now <= self._warmup:
                 each = replace(each, cause=Cause.FIXED_WARMUP, required=self._warmup)
             elif each.mean is not None and (early := self._early.get(self._tally_of.get(name, ""))):
-                each = replace(each, truncation=early, truncations=(early,))
-            # The user chose every metric, so a constant one holds up the stop like any other.
-            revised[name] = replace(each, ready=each.ready and each.trusted)
+                each = replace(
+                    each, truncation=early, truncations=(early,), n=(each.n or 0) + early
+                )
+            elif name in self._linear and each.sd:
+                each = replace(each, sd=None)  # its spread within each ramp is not seen
+            revised[name] = replace(each, ready=each.ready and varies)
         return revised
+
+
+def _checked_linear(
+    linear: Sequence[str], levels: Mapping[str, Any], settings: Settings
+) -> set[str]:
+    names = {linear} if isinstance(linear, str) else set(linear)
+    if unknown := sorted(names - levels.keys()):
+        raise InputError(f"linear names {listing(unknown)}, which is not among the levels")
+    used = (metrics_in(parse(*each)) for each in (settings.stats or {}).items())
+    if names and (settings.quantiles or any(names & each for each in used)):
+        raise InputError(
+            "only the mean of a linear level is known, so it has no quantiles or stats"
+        )
+    return names
 
 
 def _checked(levels: Any) -> dict[str, Callable[[], float]]:

@@ -23,9 +23,9 @@ from paper_tables.selections import ARMA_MODELS, POLICIES
 from processes import ar
 
 import steadystream as ss
-from steadystream.experiments._streams import Recipe
+from steadystream.experiments._recipes import Recipe
 from steadystream.experiments.selection._goal import Goal
-from steadystream.experiments.selection._rounds import Runner
+from steadystream.experiments.selection._runner import Runner
 from steadystream.experiments.selection._screening import Entry
 from steadystream.methods import bechhofer_h
 
@@ -151,7 +151,7 @@ def unscreened(case, trials):
     """Mean observations if every alternative ran until it was precise enough."""
     goal = Goal(len(case.models), case.confidence, case.indifference)
     recipes = (
-        Recipe(model, i, str(i), seed, (i,))
+        Recipe(model, seed, (i,))
         for seed in seeds(case, trials)
         for i, model in enumerate(case.models)
     )

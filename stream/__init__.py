@@ -34,11 +34,16 @@ if _TYPE_CHECKING:
     from steadystream.adapters._storage import load, save
     from steadystream.experiments import (
         Alternative,
+        Comparison,
         ModelError,
+        Point,
         Replications,
         Selection,
+        Sweep,
+        compare,
         replicate,
         select_best,
+        sweep,
     )
 
 __version__ = "0.1.0"
@@ -46,6 +51,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Alternative",
     "Cause",
+    "Comparison",
     "Continue",
     "Estimate",
     "Event",
@@ -55,23 +61,27 @@ __all__ = [
     "InvalidObservation",
     "ModelError",
     "Monitor",
+    "Point",
     "Replications",
     "Report",
     "Selection",
     "Shift",
     "Status",
     "Stop",
+    "Sweep",
     "Truncation",
     "WarmupRule",
     "Watch",
     "analyze",
     "combine",
+    "compare",
     "load",
     "methods",
     "replicate",
     "run",
     "save",
     "select_best",
+    "sweep",
     "watch",
 ]
 

@@ -19,3 +19,12 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return time.time() >= self._end
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self._start = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start

@@ -62,3 +62,19 @@ def hanging_once(rng, mean, flag):
             Path(f"{flag}.new").rename(flag)
             time.sleep(120)
         yield block
+
+
+def day(rng, mean=10.0):
+    shared, own = rng.spawn(2)
+    return {"wait": mean + shared.normal() + own.normal(0, mean / 50), "served": own.poisson(50)}
+
+
+def two_outputs(rng, mean=10.0):
+    for block in blocks(rng, mean):
+        yield {"wait": block, "late": block > 10}
+
+
+def fragile(rng, mean):
+    if mean == 2:
+        raise Awkward("jam", "station 2")
+    return rng.normal(mean)

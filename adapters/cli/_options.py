@@ -108,6 +108,11 @@ _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
         {"is_flag": True},
         "Let a sampler converge although over 1% of its draws diverged.",
     ),
+    "independent": (
+        "--independent",
+        {"is_flag": True},
+        "Each row is a whole replication: make no cut, and use Student's interval.",
+    ),
     "on_invalid": (
         "--on-invalid",
         {"type": click.Choice(["raise", "skip"])},

@@ -8,9 +8,10 @@ import time
 from collections import deque
 from dataclasses import dataclass, replace
 from importlib import import_module
+from typing import Protocol
 
 from steadystream.adapters.display._pace import LOOKING, Pace
-from steadystream.engine import Monitor, Report, Status
+from steadystream.engine import Report, Status, Subscriber
 from steadystream.experiments.selection._result import Selection
 
 # Seconds: the longest round of reports (bar one that overruns), and the span of a rate.
@@ -39,8 +40,22 @@ class Shown:
         return max(0, remaining - (self.n - self.report.n)) / self.rate
 
 
+class Watched(Protocol):
+    """A monitor, or a stop loop."""
+
+    @property
+    def n(self) -> int: ...
+    @property
+    def chains(self) -> int: ...
+    @property
+    def result(self) -> Report | None: ...
+    def report(self) -> Report: ...
+    def subscribe(self, subscriber: Subscriber) -> object: ...
+    def unsubscribe(self, subscriber: Subscriber) -> None: ...
+
+
 class _Feed:
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: Watched) -> None:
         self.monitor, self.looked = monitor, 0.0
         self.chains = 0  # at the last look
         self._counts: deque[tuple[float, int]] = deque()
@@ -67,7 +82,7 @@ class Board:
         for module in ("scipy.fft", "scipy.special"):
             import_module(module)
 
-    def watch(self, monitor: Monitor, run: str | None) -> None:
+    def watch(self, monitor: Watched, run: str | None) -> None:
         self._feeds[run] = _Feed(monitor)
         self.runs = {**self.runs, run: Shown(run, _UNSEEN, monitor.n)}
 

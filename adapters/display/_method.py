@@ -12,8 +12,9 @@ from steadystream.engine import (
     position,
     tally,
 )
+from steadystream.experiments import Comparison, Replications, Selection
 from steadystream.experiments.published._by_method import PROCEDURES
-from steadystream.experiments.selection._result import Selection
+from steadystream.experiments.selection._kim_nelson import METHOD as KIM_NELSON
 
 _MSER = "the marginal standard error rule (MSER)"
 _WARMUPS = {
@@ -42,9 +43,24 @@ _SHORT = (
 )
 
 
-def describe_method(result: Report | Selection) -> str:
-    """How the figures were obtained, and whether they passed the checks."""
-    parts = _selection(result) if isinstance(result, Selection) else _run(result)
+def describe_method(result: Report | Replications | Selection | Comparison) -> str:
+    """How the figures were obtained, and whether they passed the checks.
+
+    Args:
+        result: a report, or that of `replicate`, `select_best` or `compare`.
+
+    >>> import steadystream as ss
+    >>> "Student" in describe_method(ss.analyze([3.1, 2.7, 3.4, 2.9], independent=True))
+    True
+    """
+    if isinstance(result, Selection):
+        parts = _selection(result)
+    else:
+        parts = _run(result if isinstance(result, Report) else result.report)
+    if isinstance(result, Comparison):
+        numbers = "common" if result.common_random_numbers else "independent"
+        paired = f"The alternatives were run in step under {numbers} random numbers"
+        parts.insert(0, f"{paired}, and their differences from the baseline were analysed.")
     return " ".join(
         filter(None, [f"The output was analysed with steadystream {_version()}.", *parts])
     )
@@ -64,6 +80,15 @@ def _run(report: Report) -> list[str]:
         return [
             "The estimates of independent runs were summed with weights, and the sides of their "
             f"{percent(report.confidence)} confidence intervals in quadrature. {report.reason}"
+        ]
+    if report.independent:
+        joint = ", and Bonferroni-adjusted to hold together" * report.simultaneous
+        return [
+            f"The {percent(report.confidence)} confidence intervals are Student's, from "
+            f"{plural(report.n, 'independent replication')}. They were widened for marked skewness "
+            f"and, where a target chose that number, for sequential stopping{joint}.",
+            _statistics(report),
+            report.reason,
         ]
     if report.interval == "fishman":
         return [
@@ -86,6 +111,8 @@ def _selection(selection: Selection) -> list[str]:
         f"The {len(selection.ranking):,} alternatives were compared with an indifference "
         f"zone of {selection.indifference:g}"
     )
+    if selection.method == KIM_NELSON:
+        return [f"{compared}, by the procedure of Kim and Nelson (2001).", selection.reason]
     if selection.method != "auto":
         return [f"{compared}, by the published procedure '{selection.method}'.", selection.reason]
     rule = (

@@ -4,7 +4,8 @@ import math
 
 from steadystream.adapters.display._board import Shown
 from steadystream.engine import Estimate, Report, figure, percent, roughly
-from steadystream.experiments.selection._result import Alternative, Selection, quoted
+from steadystream.experiments._results import quoted
+from steadystream.experiments.selection._result import Alternative, Selection
 
 
 def plural(count: int, noun: str) -> str:
@@ -66,7 +67,7 @@ def facts(run: Shown) -> list[str]:
     """How far a run has come, the most important first."""
     report = run.report
     chains = f" in {report.chains:,} chains" if report.chains > 1 else ""
-    found = [plural(run.n, "observation") + chains]
+    found = [plural(run.n, "replication" if report.independent else "observation") + chains]
     if left := time_left(run, report.remaining):
         found.append(f"{'about ' * left[0].isdigit()}{left} left")
     if run.rate is not None:
@@ -81,10 +82,6 @@ def verdict(selection: Selection) -> str:
     if selection.best is None:
         return "no choice" if selection.done else "no leader yet"
     return f"{'chose' if selection.done else 'leading:'} {quoted(selection.best)}"
-
-
-def standing(each: Alternative) -> str:
-    return each.state + ("" if each.beaten_by is None else f", behind {quoted(each.beaten_by)}")
 
 
 def interval_name(report: Report) -> str:

@@ -1,16 +1,22 @@
 """The live view for Python programs."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TextIO
 
+from steadystream.adapters.display._board import Shown, Watched
 from steadystream.adapters.display._live import Live
-from steadystream.engine import Event, Monitor
+from steadystream.engine import Event, Status
+from steadystream.experiments._results import Result
+from steadystream.experiments.selection._result import Selection
+
+_ENDED = (Status.CONVERGED, Status.EXHAUSTED)
 
 
 @contextmanager
-def live_view(monitor: Monitor) -> Iterator[Callable[[], None]]:
+def live_view(monitor: Watched) -> Iterator[Callable[[], None]]:
     """Show a monitor on standard error, as `progress=True` does.
 
     Gives a function to call after each update, from the same thread. It nearly always returns at
@@ -23,10 +29,7 @@ def live_view(monitor: Monitor) -> Iterator[Callable[[], None]]:
         live.event(event, None)
 
     monitor.subscribe(tell)
-    with ExitStack() as stack:
-        for name in ("stdout", "stderr"):
-            if live.redraws and (stream := getattr(sys, name)) and stream.isatty():
-                stack.enter_context(_making_way(name, live))
+    with _on_show(live):
         try:
             yield live.refresh
         finally:
@@ -35,6 +38,36 @@ def live_view(monitor: Monitor) -> Iterator[Callable[[], None]]:
             # If a user's own rule has raised, it must not do so again over that error.
             with suppress(Exception):
                 live.board.end(monitor.result or monitor.report(), None)
+
+
+@contextmanager
+def experiment_view() -> Iterator[Callable[[Result], None]]:
+    """Gives a function to call with the standing after each round."""
+    live, began = Live(sys.stderr), time.monotonic()
+
+    def show(standing: Result) -> None:
+        seconds, board = time.monotonic() - began, live.board
+        board.selection = standing if isinstance(standing, Selection) else None
+        board.runs = {
+            key: Shown(key, each, each.n, each.status in _ENDED, each.n / seconds or None)
+            for name, each in standing._runs().items()
+            for key in [None if name is None else str(name)]
+        }
+        live.refresh()
+
+    with _on_show(live):
+        yield show
+
+
+@contextmanager
+def _on_show(live: Live) -> Iterator[None]:
+    with ExitStack() as stack:
+        for name in ("stdout", "stderr"):
+            if live.redraws and (stream := getattr(sys, name)) and stream.isatty():
+                stack.enter_context(_making_way(name, live))
+        try:
+            yield
+        finally:
             live.leave()
 
 

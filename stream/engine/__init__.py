@@ -17,7 +17,7 @@ from steadystream.engine._monitor import (
     until_next_look,
 )
 from steadystream.engine.decide._gates import Cause, Grade
-from steadystream.engine.decide._settings import TARGETS, Settings
+from steadystream.engine.decide._settings import FEWEST_REPLICATIONS, TARGETS, Settings
 from steadystream.engine.decide._source import LeftOut
 from steadystream.engine.decide._stopping import PATIENCE, Ending, Status, Stopping
 from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
@@ -38,17 +38,28 @@ from steadystream.engine.intake._chain import Chain, Digest, Layout
 from steadystream.engine.intake._intake import Intake
 from steadystream.engine.report._combine import combine
 from steadystream.engine.report._estimate import Estimate, barred, has_settled, slowest_first
-from steadystream.engine.report._events import Continue, Event, Shift, Stop, Truncation
+from steadystream.engine.report._events import Continue, Event, Shift, Stop, Subscriber, Truncation
 from steadystream.engine.report._pictures import Picture, Trace
-from steadystream.engine.report._report import Report, has_pictures, in_brief, picture
+from steadystream.engine.report._report import (
+    Report,
+    extent,
+    frame,
+    has_pictures,
+    in_brief,
+    picture,
+    records,
+)
 from steadystream.engine.report._sentences import Nouns, sentence
-from steadystream.engine.report._table import Table, tally
+from steadystream.engine.report._table import Table, interval, tally
 from steadystream.engine.report._wording import figure, percent, position, printable, roughly
 from steadystream.engine.statistics._distribution import Histogram
+from steadystream.engine.statistics._expression import parse, renamed
+from steadystream.engine.statistics._plan import metrics_in
 from steadystream.engine.statistics._sample import Sample
 
 __all__ = [
     "FEWEST_EFFECTIVE",
+    "FEWEST_REPLICATIONS",
     "INTERVAL_RULES",
     "PATIENCE",
     "TARGETS",
@@ -79,6 +90,7 @@ __all__ = [
     "Stop",
     "StopLoop",
     "Stopping",
+    "Subscriber",
     "Table",
     "Trace",
     "Truncation",
@@ -87,18 +99,25 @@ __all__ = [
     "barred",
     "combine",
     "drain",
+    "extent",
     "figure",
+    "frame",
     "has_pictures",
     "has_settled",
     "in_brief",
+    "interval",
     "last_word",
+    "metrics_in",
     "notes_of",
+    "parse",
     "percent",
     "picture",
     "position",
     "printable",
     "quick_values",
     "read_block",
+    "records",
+    "renamed",
     "roughly",
     "sentence",
     "settings_of",

@@ -7,6 +7,7 @@ from dataclasses import replace
 from steadystream._errors import InputError
 from steadystream.engine._series import Series
 from steadystream.engine.decide._check import Check
+from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._settings import Settings
 from steadystream.engine.decide._stopping import NEVER, Ending, Status, Stopping
 from steadystream.engine.estimate._rules import rule_name
@@ -20,7 +21,7 @@ from steadystream.engine.report._estimate import (
 from steadystream.engine.report._events import Event, Stop, Subscriber
 from steadystream.engine.report._pictures import Summary
 from steadystream.engine.report._report import Report
-from steadystream.engine.report._sentences import Narrator, Nouns, sentence
+from steadystream.engine.report._sentences import REPLICATIONS, Narrator, Nouns, sentence
 
 Estimates = dict[str, Estimate]
 _GROWTH = 13 / 12
@@ -53,6 +54,8 @@ class StopLoop:
         revise: Callable[[Estimates], Estimates] | None = None,
         offset: int = 0,
     ) -> None:
+        if settings.independent:
+            nouns = REPLICATIONS
         self.settings, self.narrator = settings, Narrator(nouns, settings.confidence)
         self.stopping = Stopping(settings.max_samples, patience, step)
         self.series: list[Series] = []
@@ -67,6 +70,10 @@ class StopLoop:
     def n(self) -> int:
         return self._count() if self._count else sum(series.n for series in self.series)
 
+    @property
+    def chains(self) -> int:
+        return max(series.chain_count for series in self.series)
+
     def add(self, settings: Settings) -> Series:
         """One more series, to be filled through an `Intake`."""
         self.series.append(Series(settings, self.narrator, self.publish))
@@ -76,6 +83,9 @@ class StopLoop:
         if not callable(subscriber):
             raise InputError(f"on_event and other subscribers must be callable, not {subscriber!r}")
         self.subscribers.append(subscriber)
+
+    def unsubscribe(self, subscriber: Subscriber) -> None:
+        self.subscribers = [each for each in self.subscribers if each != subscriber]
 
     def publish(self, events: list[Event]) -> list[Event]:
         for event in events:
@@ -105,13 +115,19 @@ class StopLoop:
     def decide(self, drawn: int, ended: bool) -> Report:
         """Look now, for a caller that plans its own rounds and has asked for `drawn` in all."""
         report, stopping = self.look(may_stop=True), self.stopping
-        if report.remaining is not None and all(each.trusted for each in report.metrics.values()):
+        waiting = [each for each in report.metrics.values() if not each.ready]
+        futile = any(each.grade in (Grade.DRIFTING, Grade.CONSTANT) for each in waiting)
+        if report.remaining is not None and all(each.trusted for each in waiting):
             stopping.trusted_at = max(stopping.trusted_at, report.n + report.remaining)
         ending = stopping.ending(drawn, report.converged, ended)
         if ending is Ending.READY:
             self.publish(self._close(report))
         elif ending:
             self.finish(self.narrator.ending(ending, stopping.limit))
+        elif any(each.cause in (Cause.COPIES, Cause.UNSEEDED) for each in waiting):
+            self.finish(self.narrator.hopeless())
+        elif report.n >= stopping.futile and not stopping.budget and futile:
+            self.finish(self.narrator.ending(Ending.GIVEN_UP, report.n))
         return self.result or report
 
     def finish(self, because: str = "the data ended") -> list[Event]:
@@ -155,12 +171,13 @@ class StopLoop:
             remaining=None if barred else _remaining(n, looks),
             confidence=self.settings.confidence,
             simultaneous=self.settings.simultaneous,
-            chains=max(series.chain_count for series in views),
+            chains=self.chains,
             time_weighted=all(series.weighted for series in views),
             skipped=sum(chain.skipped for series in views for chain in series.chains),
             warmup=rule_name(self.settings.warmup),
             interval=rule_name(self.settings.interval),
             posterior=self.settings.posterior,
+            independent=self.settings.independent,
             divergences=next(
                 (t.divergent for _, c in looks if c and (t := c.evidence.divergences)), None
             ),

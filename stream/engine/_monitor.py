@@ -40,6 +40,7 @@ class Options(TypedDict, total=False):
     until: Literal["precise", "settled"]
     posterior: bool
     allow_divergences: bool
+    independent: bool
 
 
 class Monitor(Intake[Event]):
@@ -75,6 +76,7 @@ class Monitor(Intake[Event]):
         until: "settled" stops once the warm-up is seen to be over, and sets the targets aside.
         posterior: the observations are a sampler's draws, so report credible intervals.
         allow_divergences: let a sampler converge although over 1% of its draws diverged.
+        independent: each observation is a whole replication, so there is no cut, and ten can do.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -112,6 +114,7 @@ class Monitor(Intake[Event]):
         until: Literal["precise", "settled"] = "precise",
         posterior: bool = False,
         allow_divergences: bool = False,
+        independent: bool = False,
     ) -> None:
         settings = Settings(
             rel_precision=rel_precision,
@@ -138,6 +141,7 @@ class Monitor(Intake[Event]):
             until=until,
             posterior=bool(posterior),
             allow_divergences=bool(allow_divergences),
+            independent=bool(independent),
         )
         self._loop = StopLoop(settings)
         self._series = self._loop.add(settings)
@@ -164,7 +168,7 @@ class Monitor(Intake[Event]):
 
     def unsubscribe(self, subscriber: Subscriber) -> None:
         """Pass no more events to `subscriber`."""
-        self._loop.subscribers = [each for each in self._loop.subscribers if each != subscriber]
+        self._loop.unsubscribe(subscriber)
 
     def add_chain(self) -> int:
         """Make room for one more chain, and return its number."""

@@ -12,7 +12,12 @@ from steadystream._types import Bools, Floats
 from steadystream.engine.decide._check import Check
 from steadystream.engine.decide._evidence import Evidence
 from steadystream.engine.decide._gates import TRUSTED_CYCLES, Cause, Grade
-from steadystream.engine.decide._settings import FIRST_CHECK, Settings, checked_chains
+from steadystream.engine.decide._settings import (
+    FEWEST_REPLICATIONS,
+    FIRST_CHECK,
+    Settings,
+    checked_chains,
+)
 from steadystream.engine.decide._shift import ShiftWatch
 from steadystream.engine.decide._stopping import NEVER, Status
 from steadystream.engine.estimate._rows import assess
@@ -51,11 +56,13 @@ class Series:
         self.auxiliary = False
         self.chains: list[Chain] = []
         self.chain_count, self.closed = settings.chains, False
+        self.alone = True  # no other series of its run is reported
         self.hopeless = False  # more data will not help
         self.timed = self.weighted = False  # observations have times; and are weighted by them
         self.history: list[tuple[int, Floats, Floats]] = []
         self._closing_check: Check | None = None
-        first = min(max(settings.fewest_live, 16), FIRST_CHECK) if settings.auto_stop else NEVER
+        least = max(settings.fewest_live, FEWEST_REPLICATIONS if settings.independent else 16)
+        first = min(least, FIRST_CHECK) if settings.auto_stop else NEVER
         self.next_check = self.next_look = min(first, settings.max_samples or NEVER)
 
     @property
@@ -69,6 +76,8 @@ class Series:
             raise InputError(f"warmup={cut} is not a whole number of observations")
         if settings.min_time and not timed:
             raise InputError("min_time needs a time with each observation (time=, or --time)")
+        if settings.independent and timed:
+            raise InputError("independent replications have no times")
         if period and not timed and period < 2:
             raise InputError(f"period={period:g} counts observations, so it must be at least 2")
         self.targets = settings.targets(names)
@@ -96,7 +105,7 @@ class Series:
             self._keep_draws()
 
     def _keep_draws(self) -> None:
-        if self.settings.posterior or self.chain_count > 1:
+        if self.settings.posterior or (self.chain_count > 1 and not self.settings.independent):
             for chain in self.chains:
                 chain.keep_draws()
 
@@ -153,7 +162,7 @@ class Series:
             evidence = Evidence(
                 found, self.chains, settings, self.targets, self.calm_since, last, source
             )
-            check = Check(evidence, self.watch.armed, self._minor(), self.hidden)
+            check = Check(evidence, self.watch.armed, self._minor(), self.hidden, self.alone)
             if not any(chain.draws for chain in self.chains) or (
                 brief and not (check.ready.all() or evidence.hopeless)
             ):
@@ -162,7 +171,7 @@ class Series:
             evidence.shapes = shapes_of(
                 self.chains, found.cuts, found.kept, settings.confidence, divergent
             )
-            return Check(evidence, self.watch.armed, self._minor(), self.hidden)
+            return Check(evidence, self.watch.armed, self._minor(), self.hidden, self.alone)
 
     def estimates(self, check: Check | None) -> dict[str, Estimate]:
         """Still without their `reason`."""
@@ -179,13 +188,17 @@ class Series:
             observed=observed,
             required=required,
             time_weighted=self.weighted,
+            n=self.n,
             grade=Grade.TOO_SHORT,
             skipped=sum(sum(chain.dropped) for chain in self.chains),
         )
         return {self.rows[i]: blank for i in shown}
 
     def _estimates(self, check: Check, rows: list[int]) -> dict[str, Estimate]:
-        found, minor = estimates_of(check, rows, self.weighted, self._texts), self._minor()
+        found, minor = (
+            estimates_of(check, rows, self.weighted, self._texts, self.chains),
+            self._minor(),
+        )
         if self.narrator.source.labels or minor.any():
             label = self.narrator.source.labels.get
             pairs = zip(rows, found, strict=True)

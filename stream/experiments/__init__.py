@@ -1,9 +1,25 @@
-"""Experiments over several runs: selection of the best, and replications."""
+"""Experiments over several runs: replications, comparisons, sweeps and the choice of the best."""
 
+from steadystream.experiments._recipes import ModelError
 from steadystream.experiments._select_best import select_best
-from steadystream.experiments._streams import ModelError
+from steadystream.experiments.comparison._compare import compare
+from steadystream.experiments.comparison._result import Comparison
 from steadystream.experiments.replication._replicate import replicate
 from steadystream.experiments.replication._result import Replications
 from steadystream.experiments.selection._result import Alternative, Selection
+from steadystream.experiments.sweeps._result import Point, Sweep
+from steadystream.experiments.sweeps._sweep import sweep
 
-__all__ = ["Alternative", "ModelError", "Replications", "Selection", "replicate", "select_best"]
+__all__ = [
+    "Alternative",
+    "Comparison",
+    "ModelError",
+    "Point",
+    "Replications",
+    "Selection",
+    "Sweep",
+    "compare",
+    "replicate",
+    "select_best",
+    "sweep",
+]

@@ -1,12 +1,117 @@
-"""The check on the keywords that depend on `method`."""
+"""The keywords that all experiments share, checked once."""
 
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any
 
+from steadystream._clock import Deadline
 from steadystream._errors import InputError
+from steadystream.engine import TARGETS, Settings, metrics_in, parse
+from steadystream.experiments._habits import Habit
+from steadystream.experiments._recipes import Model, Recipe, Seed, root_seed, seed_number
+from steadystream.experiments._results import Result, quoted
+from steadystream.experiments._workers import as_executor
+
+EVERYWHERE = ("metric", "max_seconds", "progress")
+JUDGING = ("min_samples", "warmup", "interval", "on_invalid", "trust_ess", "quantiles", "stats")
+ESTIMATING = (*TARGETS, "max_samples", "metrics", "simultaneous", *JUDGING, *EVERYWHERE)
+# Named and loaded on demand, like a report's plot.
+_VIEW = "steadystream.adapters.display._progress:experiment_view"
 
 
-def check_options(method: str, options: Mapping[str, object], allowed: Collection[str]) -> None:
+def check_options(taker: str, options: Mapping[str, object], allowed: Collection[str]) -> None:
     if unknown := sorted(options.keys() - allowed):
-        raise InputError(
-            f"method={method!r} takes {', '.join(allowed)}, but not {', '.join(unknown)}"
+        raise InputError(f"{taker} takes {', '.join(allowed)}, but not {', '.join(unknown)}")
+
+
+def by_name(models: Any, purpose: str) -> Mapping[Hashable, Model]:
+    if isinstance(models, str) or not isinstance(models, Mapping | Sequence):
+        raise InputError(f"models must be {{name: model}} or a list, not {models!r:.60}")
+    if len(models) < 2:
+        raise InputError(f"{purpose} needs at least 2 models, not {len(models)}")
+    return models if isinstance(models, Mapping) else dict(enumerate(models))
+
+
+class Experiment:
+    """`options` is what is left for the engine. `statistic` is the `metric`'s, if it is one."""
+
+    def __init__(self, seed: Seed, executor: Any, options: Mapping[str, Any]) -> None:
+        self.options = {name: x for name, x in options.items() if name not in EVERYWHERE}
+        self.executor, self._root = as_executor(executor), root_seed(seed)
+        self.afar, self.seed = self.executor is not None, seed_number(self._root)
+        self.deadline = Deadline(options.get("max_seconds"))
+        self.metric: str | None = options.get("metric")
+        self.statistic: str | None = None
+        self._progress = bool(options.get("progress"))
+        self._outputs = Settings(metrics=self.options.pop("metrics", None)).metrics
+        if self.metric is not None:
+            self._choose(self.metric)
+
+    def recipe(self, model: Model) -> Recipe:
+        outputs = tuple(self._outputs) if self._outputs else None
+        skip = self.options.get("on_invalid") == "skip"
+        return Recipe(model, self._root, metrics=outputs, skip_invalid=skip, deadline=self.deadline)
+
+    def recipes(
+        self, models: Mapping[Hashable, Model], common: bool, noun: str = "alternative"
+    ) -> dict[Hashable, Recipe]:
+        """With `common` random numbers, every model has the same seeds."""
+        blank = self.recipe(print)
+        return {
+            name: replace(
+                blank,
+                model=model,
+                name=name,
+                owner=f"{noun} {quoted(name)}",
+                key=(0 if common else i,),
+                stride=1 if common else len(models),
+                opened=[],
+            )
+            for i, (name, model) in enumerate(models.items())
+        }
+
+    def require_one_row(self) -> None:
+        if not self.statistic and (self.options.get("quantiles") or self.options.get("stats")):
+            raise InputError("one number is compared, so name the statistic with metric=")
+
+    @contextmanager
+    def showing(self, attribute: str) -> Iterator[Callable[[Any], None]]:
+        """Gives a function to call with each standing, which an error then carries."""
+        latest: list[Result] = []
+        with resolve_name(_VIEW)() if self._progress else nullcontext(id) as draw:
+
+            def show(standing: Result) -> None:
+                latest[:] = [standing]
+                draw(standing)
+
+            try:
+                yield show
+            except BaseException as error:
+                # Hours of simulation should outlive the error, or the Ctrl-C, that ended them.
+                if latest and not hasattr(error, attribute):
+                    setattr(error, attribute, latest[0])
+                    error.add_note(f"steadystream: this exception's .{attribute} has the standing")
+                raise
+        if latest and Habit.TUPLES in getattr(latest[0], "notes", ()):
+            warnings.warn(str(Habit.TUPLES), stacklevel=4)
+
+    def _choose(self, metric: str) -> None:
+        if not isinstance(metric, str) or self._outputs:
+            raise InputError(f"metric is one name, in place of metrics, not {metric!r:.60}")
+        given = Settings(
+            quantiles=self.options.pop("quantiles", None), stats=self.options.get("stats")
         )
+        output = metric.rpartition(".p")[0]
+        texts = {
+            f"{output}.p{100 * level:.12g}": f"quantile({output!r}, {level!r})"
+            for level in given.quantiles or ()
+        }
+        self.statistic = {**texts, **(given.stats or {})}.get(metric)
+        if self.statistic is None:
+            self.options["quantiles"], self._outputs = given.quantiles, [metric]
+        else:
+            self.options["stats"] = {metric: self.statistic}
+            self._outputs = sorted(metrics_in(parse(metric, self.statistic)))

@@ -1,21 +1,28 @@
 """Choose the best of several simulated systems."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from steadystream._clock import Deadline
 from steadystream._errors import InputError, whole_number
-from steadystream.experiments._options import check_options
-from steadystream.experiments._streams import Model, Recipe, Seed, root_seed, seed_number
-from steadystream.experiments._workers import as_executor
+from steadystream.engine import Settings
+from steadystream.experiments._batches import replicator_of
+from steadystream.experiments._options import (
+    EVERYWHERE,
+    JUDGING,
+    Experiment,
+    by_name,
+    check_options,
+)
+from steadystream.experiments._recipes import Model, Seed
+from steadystream.experiments._workers import drive
 from steadystream.experiments.published._by_method import PROCEDURES, select_by
 from steadystream.experiments.selection._goal import Goal
-from steadystream.experiments.selection._result import Selection, quoted
+from steadystream.experiments.selection._kim_nelson import KimNelson
+from steadystream.experiments.selection._paired import PairedRounds
+from steadystream.experiments.selection._result import Selection
 from steadystream.experiments.selection._rounds import Rounds
 from steadystream.methods._checks import check_choice
-
-_MONITOR_OPTIONS = ("min_samples", "warmup", "interval", "on_invalid", "trust_ess", "max_seconds")
 
 
 def select_best(
@@ -29,16 +36,16 @@ def select_best(
     method: str = "auto",
     max_samples: int | None = None,
     on_round: Callable[[Selection], object] | None = None,
+    common_random_numbers: bool = False,
     **options: Any,
 ) -> Selection:
-    """Run each model for as long as it takes to pick the one with the largest steady-state mean.
+    """Run each model for as long as it takes to pick the one with the largest mean.
 
     With probability `confidence` the choice is within `indifference` of the best mean, so it is
     the best whenever that leads by as much. Clearly worse alternatives are dropped on the way.
 
     Args:
-        models: {name: model}, or a list. `model(rng)` yields numbers or 1-D blocks of them, and
-            takes all its randomness from `rng`.
+        models: {name: model}, or a list; all terminating or all steady-state, as for `replicate`.
         indifference: the largest difference in means that is not worth finding.
         confidence: the probability of a good choice, and the level of the intervals.
         minimize: pick the smallest mean instead.
@@ -49,9 +56,11 @@ def select_best(
         max_samples: the budget of each alternative. With none, one that has not settled after
             10,000,000 observations is given up.
         on_round: called with the standing after each round, the last one included.
-        options: `min_samples`, `warmup`, `interval`, `on_invalid` and `trust_ess` for the
-            monitors, and `max_seconds`; or the settings
-            of a published procedure, such as `first` and `sigma`.
+        common_random_numbers: give every model the same seeds, so that chance cancels out.
+        options: `metric` picks one output or statistic, `progress=True` shows a live view, and
+            `max_seconds` is a wall-clock budget. `quantiles`, `stats`, `min_samples`, `warmup`,
+            `interval`, `on_invalid` and `trust_ess` are `Monitor`'s. A published procedure takes
+            `metric` and its own settings, such as `first` and `sigma`.
 
     >>> def model(mean):
     ...     return lambda rng: iter(lambda: rng.normal(mean), None)
@@ -60,33 +69,36 @@ def select_best(
     ('b', True, 'dropped')
     """
     check_choice("method", method, ["auto", *PROCEDURES])
-    if isinstance(models, str) or not isinstance(models, Mapping | Sequence):
-        raise InputError(f"models must be {{name: model}} or a list, not {models!r:.60}")
-    named: Mapping[Hashable, Model] = (
-        models if isinstance(models, Mapping) else dict(enumerate(models))
-    )
-    if len(named) < 2:
-        raise InputError(f"a selection needs at least 2 models, not {len(named)}")
+    named = by_name(models, "a selection")
     if on_round is not None and not callable(on_round):
         raise InputError(f"on_round must be callable, not {on_round!r:.60}")
+    if common_random_numbers and method != "auto":
+        raise InputError(f"method={method!r} needs independent runs, not common_random_numbers")
     budget = None if max_samples is None else whole_number("max_samples", max_samples, 1)
     goal = Goal(len(named), confidence, indifference, bool(minimize), budget)
-    root, workers = root_seed(seed), as_executor(executor)
-    skip = options.get("on_invalid") == "skip"
-    deadline = Deadline(options.get("max_seconds"))
-    recipes = {
-        name: Recipe(model, name, f"alternative {quoted(name)}", root, (i,), skip, deadline)
-        for i, (name, model) in enumerate(named.items())
-    }
+    if method == "auto":
+        check_options("method='auto'", options, (*JUDGING, *EVERYWHERE))
+    experiment = Experiment(seed, executor, options)
+    experiment.require_one_row()
+    recipes, workers = experiment.recipes(named, common_random_numbers), experiment.executor
+    with experiment.showing("selection") as show:
 
-    def publish(standing: Selection) -> Selection:
-        standing = replace(standing, seed=seed_number(root))
-        if on_round is not None:
-            on_round(standing)
-        return standing
+        def publish(standing: Selection) -> Selection:
+            show(standing := replace(standing, seed=experiment.seed))
+            if on_round is not None:
+                on_round(standing)
+            return standing
 
-    if method != "auto":
-        return publish(select_by(method, recipes, goal, options, workers))
-    check_options(method, options, _MONITOR_OPTIONS)
-    options.pop("max_seconds", None)
-    return Rounds(recipes, goal, options, workers).run(publish)
+        if method != "auto":
+            own = {name: x for name, x in options.items() if name not in ("metric", "progress")}
+            return publish(select_by(method, recipes, goal, own, workers))
+        Settings(**(options := experiment.options))  # refuses bad ones before a model runs
+        replicator = drive(replicator_of(list(recipes.values()), experiment.afar), workers)
+        if experiment.statistic:
+            options = {**options, "independent": replicator is not None}
+        elif replicator:
+            return drive(
+                KimNelson(replicator, goal, options, experiment.afar).run(publish), workers
+            )
+        paired = common_random_numbers and not experiment.statistic
+        return (PairedRounds if paired else Rounds)(recipes, goal, options, workers).run(publish)

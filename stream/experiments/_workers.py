@@ -1,15 +1,18 @@
-"""Runs one round of tasks, in process or on an executor."""
+"""Runs rounds of tasks, in process or on an executor."""
 
 import pickle
-from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from contextlib import closing
 from typing import Any, Generic, TypeVar, cast
 from uuid import uuid4
 
 from steadystream._errors import InputError
-from steadystream.experiments._streams import ModelError, Recipe
+from steadystream.experiments._recipes import ModelError, Recipe
 
 Result = TypeVar("Result")
+
+_CLUSTER_LOST = ("ClosedClientError", "CommClosedError", "FutureCancelledError")
 
 
 class Task(Generic[Result]):
@@ -30,6 +33,22 @@ class Task(Generic[Result]):
         return "steadystream"  # Dask names the task after this
 
 
+# Yields each round's tasks, is sent their results, and returns its own.
+Study = Generator[list[Task[Any]], list[Any], Result]
+
+
+def drive(study: Study[Result], executor: Executor | None) -> Result:
+    results: Any = None
+    with closing(study):
+        while True:
+            try:
+                tasks = study.send(results)
+            except StopIteration as end:
+                result: Result = end.value
+                return result
+            results = run_all(tasks, executor)
+
+
 def as_executor(executor: Any) -> Executor | None:
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
@@ -40,21 +59,41 @@ def as_executor(executor: Any) -> Executor | None:
     )
 
 
-def run_all(tasks: Sequence[Task[Result]], executor: Executor | None) -> list[Result]:
-    """The results in order. The first failure cancels the tasks that have not started."""
-    if executor is None:
-        return [task() for task in tasks]
+def run_all(
+    tasks: Sequence[Task[Result]], executor: Executor | None, keep_going: bool = False
+) -> list[Any]:
+    """The results in order. The first failure cancels the tasks that have not started.
+
+    With `keep_going`, a model's failure is its task's result instead.
+    """
+    spared = (ModelError, InputError) if keep_going else ()
+    results: dict[Task[Result], Any] = {}
     futures: dict[Future[Result], Task[Result]] = {}
     try:
         for task in tasks:
-            futures[_submit(executor, task)] = task
+            try:
+                if executor is None:
+                    results[task] = task()
+                else:
+                    futures[_submit(executor, task)] = task
+            except spared as error:
+                results[task] = error
         for future in as_completed(futures):
-            if (error := future.exception()) is not None:
-                raise _explained(error, futures[future].recipe)
-        return [future.result() for future in futures]
+            try:
+                results[futures[future]] = _result(future, futures[future].recipe)
+            except spared as error:
+                results[futures[future]] = error
+        return [results[task] for task in tasks]
     finally:
         for future in futures:
             future.cancel()
+
+
+def _result(future: Future[Result], recipe: Recipe) -> Result:
+    error = CancelledError() if future.cancelled() else future.exception()
+    if error is not None:
+        raise _explained(error, recipe)
+    return future.result()
 
 
 def _submit(executor: Executor, task: Task[Result]) -> Future[Result]:
@@ -71,6 +110,12 @@ def _explained(error: BaseException, recipe: Recipe) -> BaseException:
     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
         message = f"a worker died before {recipe.label} had finished: {error}"
         clearer = ModelError(message, recipe.name)
+    elif isinstance(error, CancelledError) or type(error).__name__ in _CLUSTER_LOST:
+        clearer = ModelError(
+            f"the task for {recipe.label} was cancelled: the executor was shut down, or its "
+            "scheduler was lost",
+            recipe.name,
+        )
     elif isinstance(error, pickle.PicklingError) or any(
         word in str(error) for word in ("pickle", "serialize")
     ):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from river import feature_extraction, stats
+from river import drift, feature_extraction, linear_model, stats
 
 import steadystream as ss
 from steadystream.adapters.river import SteadyMean
@@ -88,3 +88,12 @@ def test_the_example_removes_the_bias_of_the_plain_mean():
         (steady,) = example["steady"].transform_one({"server": server}).values()
         (plain,) = example["plain"].transform_one({"server": server}).values()
         assert abs(steady - level) < 4 * 2 / 2500**0.5 < abs(plain - level)
+
+
+def test_it_clones_with_a_detector_and_feeds_a_model_from_its_first_row():
+    how = SteadyMean(drift_detector=drift.ADWIN(delta=0.01))
+    assert how.clone().options["drift_detector"].delta == 0.01
+    model = (feature_extraction.Agg("ms", "key", how) | linear_model.LinearRegression()).clone()
+    assert model.predict_one({"key": "unseen", "ms": 1.0}) == 0
+    model.learn_one({"key": "a", "ms": 1.0}, 2.0)
+    assert model.predict_one({"key": "a", "ms": 1.0}) > 0

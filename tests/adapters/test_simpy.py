@@ -118,7 +118,7 @@ def test_a_metric_that_was_ready_and_then_drifts_holds_up_the_stop():
     assert report.metrics["rare"].ready
 
 
-def test_silent_and_constant_metrics_hold_up_the_stop_until_the_budget():
+def test_a_silent_tally_holds_up_the_stop_until_the_budget():
     env, values = simpy.Environment(), noise(3)
     levels = {"varied": lambda: next(values), "flat": lambda: 2}
     observer = Observer(env, ["x", "lost"], levels, max_samples=6000)
@@ -126,7 +126,42 @@ def test_silent_and_constant_metrics_hold_up_the_stop_until_the_budget():
     report = env.run(until=observer.stop)
     assert (report.status, report.n) == ("exhausted", 6000)
     assert "'lost' has no values" in report.reason
-    assert not report.metrics["flat"].ready
+
+
+def test_a_constant_level_is_passed_over_unless_nothing_varies():
+    env, observer = stepping(itertools.repeat(2), itertools.repeat(0.5), tallies=["x"])
+    tallying(env, observer, "x", noise(1))
+    report = env.run(until=observer.stop)
+    assert report.converged and "constant, so not judged: 'level'" in report.reason
+    tally, level = report.metrics.values()
+    assert (tally.n, level.span) == (pytest.approx(env.now, abs=1), env.now)
+    assert f"after {tally.n:,} values of 'x' and a time of {env.now:,g}" in str(report)
+    env, observer = stepping(itertools.repeat(2), itertools.repeat(1), max_samples=5000)
+    assert env.run(until=observer.stop).status == "exhausted"
+
+
+def test_a_linear_level_is_the_mean_of_its_ramps(capsys):
+    env, rng, done = simpy.Environment(), random.Random(1), [0.0]
+
+    def arrivals():
+        while True:
+            yield env.timeout(rng.expovariate(0.5))
+            done[0] = max(done[0], env.now) + rng.expovariate(1)
+            env.timeout(done[0] - env.now)  # the departure, at which the ramp may end
+
+    env.process(arrivals())
+    levels = {"work": lambda: max(0.0, done[0] - env.now)}
+    observer = Observer(env, levels=levels, linear=["work"], rel_precision=0.1, progress=True)
+    report = env.run(until=observer.stop)
+    assert report.mean == pytest.approx(1, abs=4 * report.standard_error)
+    assert "converged, work = " in capsys.readouterr().err
+    with pytest.raises(ss.InputError, match="no quantiles"):
+        Observer(env, levels=levels, linear="work", quantiles=[0.5])
+
+
+def test_a_wall_clock_budget_ends_the_run():
+    env, observer = stepping(itertools.count(), itertools.repeat(1), max_seconds=0.05)
+    assert "0.05 s is spent" in env.run(until=observer.stop).reason
 
 
 def test_simultaneous_intervals_share_the_risk_over_tallies_and_levels():

@@ -14,7 +14,18 @@ from functools import partial
 import numpy as np
 import pytest
 from selection import dask_cluster, repeats
-from selection_models import blocks, failing, fatal, hanging_once, normals, numbers
+from selection_models import (
+    autoregressive,
+    blocks,
+    day,
+    failing,
+    fatal,
+    fragile,
+    hanging_once,
+    normals,
+    numbers,
+    two_outputs,
+)
 
 import steadystream as ss
 
@@ -62,6 +73,48 @@ def test_published_procedures_are_the_same_everywhere(executor, options):
 def test_replications_are_the_same_everywhere(executor, options):
     run = partial(ss.replicate, blocks, 4, seed=1, **options)
     assert replace(run(executor=executor), repeated=0) == run()
+
+
+DAYS = normals(10, 10.1, 12, model=day)
+EXPERIMENTS = {
+    "replicate": partial(ss.replicate, day, rel_precision=0.01),
+    "named": partial(ss.replicate, two_outputs, 2, abs_precision=0.02, quantiles=[0.9]),
+    "compare": partial(
+        ss.compare, DAYS, metric="served", abs_precision=2, common_random_numbers=False
+    ),
+    "select": partial(ss.select_best, DAYS, 0.2, metric="wait"),
+    "paired": partial(
+        ss.select_best, normals(0, 0.01, model=autoregressive), 0.01, common_random_numbers=True
+    ),
+    "sweep": partial(ss.sweep, fragile, {"mean": [1, 2, 3]}, abs_precision=0.2),
+}
+
+
+@pytest.mark.parametrize("kind", EXPERIMENTS)
+def test_every_experiment_is_the_same_everywhere(executor, kind):
+    run = partial(EXPERIMENTS[kind], seed=1)
+    assert replace(run(executor=executor), repeated=0) == run()
+
+
+def test_cheap_replications_go_in_batches():
+    class Counting(ThreadPoolExecutor):
+        def submit(self, task):
+            tasks.append(task)
+            return super().submit(task)
+
+    tasks = []
+    with Counting(1) as executor:
+        assert ss.replicate(day, abs_precision=0.2, seed=1, executor=executor).n > 20 * len(tasks)
+
+
+def test_a_lost_scheduler_is_named_and_the_standing_is_kept():
+    def lose(standing):
+        client.sync(client.cluster.scheduler.close)
+
+    hasty = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "3s"})
+    with hasty, dask_cluster(1) as client, pytest.raises(ss.ModelError, match="scheduler") as caught:
+        ss.select_best(normals(0, 0), 0.005, seed=1, executor=client, on_round=lose)
+    assert caught.value.selection.n > 0
 
 
 def test_a_model_that_raises_is_named(executor):

@@ -1,6 +1,6 @@
 """The six pictures of a metric, described once for both Plotly and Matplotlib to draw."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -72,6 +72,15 @@ def panels(report: Report, metric: str) -> list[Panel]:
     estimate, traces = report.metrics[metric], drawn.traces
     timed = estimate.time_weighted
     with np.errstate(all="ignore"):
+        if report.independent:
+            note = "Each one, or means of several. The estimate is dashed."
+            whole = _whole_run(traces, estimate, timed)
+            dots = [replace(m, kind="dots") if m.kind == "line" else m for m in whole.marks]
+            each = replace(
+                whole, title="The replications", note=note, x_label="replication", marks=dots
+            )
+            shape = [_distribution(drawn.histogram, estimate, timed)] if drawn.histogram else []
+            return [each, _running_mean(traces, estimate), *shape]
         return [
             _whole_run(traces, estimate, timed),
             _start(traces, estimate, timed),

@@ -17,7 +17,8 @@ from steadystream.adapters.display._extra import require
 from steadystream.adapters.display.figure._panels import MOST_CHAINS, panels
 from steadystream.adapters.display.page import _markup as markup
 from steadystream.engine import Report, slowest_first
-from steadystream.experiments.selection._result import Selection
+from steadystream.experiments import Comparison, Selection
+from steadystream.experiments._results import Result
 
 # A metric of one chain takes 10 to 25 kB of a report.
 _MOST_TRACES = 200
@@ -25,30 +26,41 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; b
 
 
 def write_html(
-    result: Report | Selection | Mapping[str, Report], path: str | os.PathLike[str]
+    result: Report | Result | Mapping[str, Report], path: str | os.PathLike[str]
 ) -> None:
-    """Write one self-contained file for a report, a selection, or {run's name: report}."""
+    """Write one self-contained file.
+
+    Args:
+        result: a report, the result of an experiment, or {run's name: report}.
+        path: the file to write.
+
+    >>> import steadystream as ss, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_html(ss.analyze([1.0, 3.0, 2.0] * 100), f"{folder}/report.html")
+    """
     runs: Mapping[Any, Any]
-    if isinstance(result, Selection):
-        runs = result.reports
+    if isinstance(result, Result):
+        runs = result._runs()
     else:
         runs = result if isinstance(result, Mapping) else {None: result}
     if not runs or not all(isinstance(report, Report) for report in runs.values()):
-        raise InputError(f"expected a Report, a Selection or {{name: Report}}, not {result!r:.60}")
-    write_report(runs, result if isinstance(result, Selection) else None, Path(path))
+        raise InputError(
+            f"expected a Report, an experiment's result or {{name: Report}}, not {result!r:.60}"
+        )
+    write_report(runs, result if isinstance(result, Result) else None, Path(path))
 
 
-def write_report(reports: Mapping[Any, Report], selection: Selection | None, path: Path) -> None:
+def write_report(reports: Mapping[Any, Report], whole: Result | None, path: Path) -> None:
     require("an HTML report", "plotly")
     runs = [Shown.final(markup.key(name), report) for name, report in reports.items()]
-    views = [_stored_run(run, selection, _MOST_TRACES // len(runs)) for run in runs]
+    views = [_stored_run(run, whole, _MOST_TRACES // len(runs)) for run in runs]
     # No "<" is left in the data, so no name can end its element.
     data = to_json(views).replace("<", "\\u003c")
     scripts = (
         f'<script type="application/json" id="data">{data}</script>\n'
         f"<script>{plotly_script()}</script>\n<script>{asset('page.js')}</script>"
     )
-    parts = {"overview": markup.overview(runs, selection), **(views[0]["parts"] if views else {})}
+    parts = {"overview": markup.overview(runs, whole), **(views[0]["parts"] if views else {})}
     write_atomically(path, _document(parts, scripts, "script-src 'unsafe-inline'").encode())
 
 
@@ -58,12 +70,12 @@ def live_shell() -> str:
 
 
 def run_parts(
-    run: Shown, selection: Selection | None, search: str = "", most: int | None = None
+    run: Shown, whole: Result | None, search: str = "", most: int | None = None
 ) -> dict[str, str]:
     return {
         "heading": markup.heading(run),
-        "metrics": markup.metrics(run, search, most, alternative=selection is not None),
-        "method": markup.method(selection or run.report),
+        "metrics": markup.metrics(run, search, most, alternative=isinstance(whole, Selection)),
+        "method": markup.method(whole if isinstance(whole, Selection | Comparison) else run.report),
     }
 
 
@@ -103,7 +115,7 @@ def _document(parts: Mapping[str, str], scripts: str, script_policy: str) -> str
     )
 
 
-def _stored_run(run: Shown, selection: Selection | None, traces: int) -> dict[str, Any]:
+def _stored_run(run: Shown, whole: Result | None, traces: int) -> dict[str, Any]:
     report = run.report
     most = max(1, traces // min(report.chains, MOST_CHAINS))
     metrics = [
@@ -111,7 +123,7 @@ def _stored_run(run: Shown, selection: Selection | None, traces: int) -> dict[st
     ]
     return {
         "name": run.name,
-        "parts": run_parts(run, selection),
+        "parts": run_parts(run, whole),
         "count": len(metrics),
         "metrics": metrics,
     }

@@ -18,7 +18,9 @@ from steadystream.engine import (
     sentence,
     slowest_first,
 )
-from steadystream.experiments.selection._result import Selection
+from steadystream.experiments import Comparison, Replications, Sweep
+from steadystream.experiments._results import Result
+from steadystream.experiments.selection._result import Selection, standing
 
 _MOST_IN_LEGEND = 8
 _NO_RUNS = (
@@ -32,9 +34,13 @@ def key(name: object) -> str:
     return "" if name is None else printable(str(name))
 
 
-def overview(runs: Sequence[Shown], selection: Selection | None) -> str:
-    if selection is not None:
-        return _selection(selection)
+def overview(runs: Sequence[Shown], whole: Result | None) -> str:
+    if isinstance(whole, Selection):
+        return _selection(whole)
+    if isinstance(whole, Comparison | Sweep):
+        return f'<div class="scroll summary">{whole._repr_html_()}</div>{overview(runs, None)}'
+    if isinstance(whole, Replications):
+        return "".join(f"<p>{_text(note)}</p>" for note in whole.notes)
     if len(runs) < 2:
         return "" if runs else _NO_RUNS
     rows = [
@@ -100,7 +106,7 @@ def caption(report: Report, metric: str) -> str:
     return markup
 
 
-def method(result: Report | Selection) -> str:
+def method(result: Report | Selection | Comparison) -> str:
     if not result.n:
         return ""
     return f"<h2>Method</h2><blockquote>{_text(describe_method(result))}</blockquote>"
@@ -151,7 +157,7 @@ def _selection(selection: Selection) -> str:
             f'<td class="whisker"><div>{whisker}</div></td>'
             f"{_interval(phrases.only_estimate(each.report))}"
             f'<td class="number wide">{each.report.n:,}</td>'
-            f'<td class="wide">{_text(phrases.standing(each))}</td></tr>'
+            f'<td class="wide">{_text(standing(each))}</td></tr>'
         )
     better = "← lower is better" if selection.minimize else "higher is better →"
     titles = (

@@ -28,6 +28,7 @@ RUN_OPTIONS = (
     "angles",
     "until",
     "posterior",
+    "independent",
 )
 Header = dict[str, Any]
 _T = TypeVar("_T")

@@ -22,9 +22,12 @@ class Check:
     """Arrays have one entry for each metric. `was_steady` marks those that once passed.
 
     A `minor` row holds up the stop only if it shows the run unsettled, and a `hidden` one never.
+    Nor does a constant, unless nothing else varies and this series is `alone` in its run.
     """
 
-    def __init__(self, evidence: Evidence, was_steady: Bools, minor: Bools, hidden: Bools) -> None:
+    def __init__(
+        self, evidence: Evidence, was_steady: Bools, minor: Bools, hidden: Bools, alone: bool
+    ) -> None:
         self.evidence, self.found, self.n = evidence, evidence.found, evidence.n
         found, n = self.found, self.n
         tests = np.empty((len(GATES), len(found.mean)))
@@ -50,7 +53,7 @@ class Check:
         aside = hidden | idle
         if minor.any():
             aside |= minor & ~evidence.targets.named & ~_UNSETTLED[self._graded_by]
-        passed = (~barred & (longest < 0)) | hidden | (aside & ~(aside | minor).all())
+        passed = (~barred & (longest < 0)) | hidden | (aside & ~((aside | minor).all() & alone))
         self.ready: Bools = passed & self.supplied
 
         lengths = n + found.kept * (tests.clip(1.0, 1e12) - 1)
@@ -73,7 +76,7 @@ class Check:
         evidence, settings = self.evidence, self.evidence.settings
         # A run that only had to settle passed lower gates than a trusted interval takes.
         wanted = evidence.fewest_effective[metric] * settings.trust_ess / settings.stop_ess
-        hasty = settings.stop_ess < settings.trust_ess and evidence.ess[metric] < wanted
+        hasty = settings.until == "settled" and evidence.ess[metric] < wanted
         passing = Grade.TRUSTED if self.trusted[metric] and not hasty else Grade.PROVISIONAL
         return GATES[self._graded_by[metric]].grade or passing
 

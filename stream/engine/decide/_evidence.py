@@ -33,6 +33,9 @@ LEVEL, WANDERING = 0.7, 0.1
 _FEWEST_PER_CHAIN = 16
 # A ratio is far from linear in a denominator that is within this many standard errors of zero.
 _CLEARANCE = 5.0
+# Replications that stop at a target do so soonest when their variance is luckily low. It is taken
+# to be twice as large at this number, and the allowance fades with the square.
+_LUCKY_UNTIL, _SKEWED = 16, 2.0
 _TAIL, _FEWEST_BEYOND = 0.1, 4
 
 
@@ -42,6 +45,12 @@ class Evidence:
     `calm_since` is what was kept when a metric began to look settled, or inf if it does not.
     A `last` look is at a length that the rule did not pick, so it needs no confirming.
     """
+
+    standard_error: Floats
+    half_width: Floats
+    t_df: Floats
+    ess: Floats
+    shared_ess: Floats
 
     def __init__(
         self,
@@ -53,7 +62,7 @@ class Evidence:
         last: bool,
         source: SourceNotes,
     ) -> None:
-        self.misread = source.misread()
+        self.misread, self.unseeded = source.misread(), source.unseeded
         self.shapes = Shapes.unknown(len(found.mean))  # dear, so found only when they can matter
         earliest = np.nan_to_num(np.fmin.reduce(found.cuts, axis=0)).tolist()
         self.divergences = source.tally(earliest, [chain.offered for chain in chains])
@@ -64,7 +73,8 @@ class Evidence:
         self.n = sum(self.lengths)
         self.min_samples = (settings.min_samples or 0) if last else settings.fewest_live
         self.elapsed = min((each.last_time or 0) - (each.first_time or 0) for each in chains)
-        self.chain_share = max(_FEWEST_PER_CHAIN, self.min_samples // len(chains))
+        self._fewest_per_chain = 1 if settings.independent else _FEWEST_PER_CHAIN
+        self.chain_share = max(self._fewest_per_chain, self.min_samples // len(chains))
         self.laggard = self._laggard(chains)
 
         # A lower `trust_ess` asks for a narrower band too, if the spectrum is seen to level off.
@@ -83,13 +93,16 @@ class Evidence:
         )
         calm = calm_band & ~(found.stuck | self.drifting).any(axis=1)
         self.calm_growth, self.calm_since = self._calm_spell(calm, calm_since)
-        confirmed = (self.calm_growth <= 1) | settings.sequential
+        confirmed = (self.calm_growth <= 1) | settings.sequential | settings.independent
         self.one_look: Bools = last & ~confirmed
         strictness = self.band_needed / FLAT_BAND * self.one_look
         self.fewest_effective: Floats = (
             settings.stop_ess * (1 + found.lopsided**2) * (1 + _ONE_LOOK * strictness)
         )
-        self._set_interval(confirmed)
+        if settings.independent:
+            self._set_replications_interval()
+        else:
+            self._set_interval(confirmed)
         self._set_ends()
         self.target: Floats = np.fmax(targets.absolute, targets.relative * np.abs(found.mean))
         # A target that has only just been met has itself carried the run on.
@@ -122,7 +135,7 @@ class Evidence:
         growth: Floats = self.calm_growth * (
             1 + (self.loose & (np.abs(self.found.trend) > critical))
         )
-        return np.zeros(len(growth)) if self.last else growth
+        return growth * (not (self.last or self.settings.independent))
 
     @property
     def unsure_of_cut(self) -> Bools:
@@ -145,7 +158,7 @@ class Evidence:
             return self.lengths.index(0)
         for i, chain in enumerate(chains):
             kept = (chain.n - chain.early) * chain.has_weight
-            if chain.n < self.chain_share or kept < _FEWEST_PER_CHAIN:
+            if chain.n < self.chain_share or kept < self._fewest_per_chain:
                 return i
         return -1
 
@@ -159,30 +172,45 @@ class Evidence:
         calm_since = np.where(calm, np.minimum(calm_since, yardstick), dented)
         return CONFIRMATION * np.minimum(calm_since, yardstick) / kept, calm_since
 
-    def _set_interval(self, confirmed: Bools) -> None:
+    def _t(self, df: Floats) -> Floats:
         from scipy.special import stdtrit
 
+        intervals = len(df) if self.settings.simultaneous else 1
+        return np.asarray(-stdtrit(df, (1 - self.settings.confidence) / 2 / intervals))
+
+    def _set_replications_interval(self) -> None:
+        """Student's, unless they are plainly skewed, or a target chose their number."""
+        found, targets = self.found, self.targets
+        self.standard_error, self.t_df, count = found.standard_error, found.df, found.kept
+        self.ess = self.shared_ess = found.ess
+        # The square of a normal mean's skewness is 6/n² on average.
+        widening = 1 + _SKEWED * np.maximum(found.skew**2 - 3 * 6 / count**2, 0.0)
+        if self.settings.sequential or not self.last:
+            aimed = ~np.isnan(np.fmax(targets.absolute, targets.relative))
+            widening *= np.sqrt(1 + aimed * (_LUCKY_UNTIL / count) ** 2)
+        self.half_width = self._t(found.df) * found.standard_error * widening
+
+    def _set_interval(self, confirmed: Bools) -> None:
         found, settings = self.found, self.settings
         # Among many metrics some always fail a check by chance; those long calm are excused.
         # So are a posterior's, whose ranks are a second check.
         excused = (confirmed | settings.posterior) & (found.shared_error > 0)
-        self.standard_error: Floats = np.where(excused, found.shared_error, found.standard_error)
-        self.shared_ess: Floats = found.ess * (found.standard_error / found.shared_error) ** 2
-        self.ess: Floats = np.where(excused, self.shared_ess, found.ess)
+        self.standard_error = np.where(excused, found.shared_error, found.standard_error)
+        self.shared_ess = found.ess * (found.standard_error / found.shared_error) ** 2
+        self.ess = np.where(excused, self.shared_ess, found.ess)
         short, df = found.short & ~excused, np.where(excused, FLAT_BAND / 2, found.df)
         # A run tends to stop when its variance estimate is luckily low; fewer df pay for that.
-        self.t_df: Floats = np.where(short, df, np.minimum(df, np.maximum(4.0, df / 3)))
-        tail = (1 - settings.confidence) / 2 / (len(df) if settings.simultaneous else 1)
-        width = -stdtrit(self.t_df, tail) * self.standard_error
+        self.t_df = np.where(short, df, np.minimum(df, np.maximum(4.0, df / 3)))
+        width = self._t(self.t_df) * self.standard_error
         doubt = np.where(confirmed, 0.0, np.where(found.tentative, 1.0, found.doubt))
-        cautious = np.fmax(-stdtrit(found.knee_df, tail) * found.knee_error, width)
+        cautious = np.fmax(self._t(found.knee_df) * found.knee_error, width)
         # Skewed output looks tamest when it has missed its large excursions, which is just when
         # the mean is off. So also allow for some skew that falls with the sample size alone.
         widening = 1 + 4 * found.skew**2 + found.lopsided / np.sqrt(self.ess)
         passes = ~confirmed & ~short & (self.ess >= self.fewest_effective)
         widening += _LUCK * found.doubt * passes * self.band_needed / FLAT_BAND
         widening *= np.where(passes, np.sqrt(found.second_scale.clip(*_HINT) / _HINT[0]), 1.0)
-        self.half_width: Floats = (width + doubt * (cautious - width)) * widening
+        self.half_width = (width + doubt * (cautious - width)) * widening
 
     def _set_ends(self) -> None:
         """A quantile's interval is mapped back through its distribution, which `stretch`es it."""

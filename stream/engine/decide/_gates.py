@@ -9,7 +9,7 @@ import numpy as np
 
 from steadystream.engine.decide._divergences import MOST_DIVERGENT
 from steadystream.engine.decide._evidence import WANDERING, Evidence
-from steadystream.engine.estimate._cut import FEWEST_FOR_INTERVAL
+from steadystream.engine.estimate._cut import fewest_for_interval
 from steadystream.engine.estimate._shapes import LARGEST_RANK_RHAT
 from steadystream.engine.intake._cycles import FEWEST_CYCLES
 
@@ -27,6 +27,7 @@ class Cause(StrEnum):
     FAILED = auto()
     MISREAD = auto()
     DIVERGENT = auto()
+    UNSEEDED = auto()
     NO_DATA = auto()
     FIXED_WARMUP = auto()
     SHORT_CHAIN = auto()
@@ -39,6 +40,7 @@ class Cause(StrEnum):
     COPIES = auto()
     DISAGREEMENT = auto()
     SHAPE = auto()
+    DEPENDENT = auto()
     WANDERING = auto()
     FEW_CYCLES = auto()
     FAR_TAIL = auto()
@@ -105,6 +107,15 @@ def _shortest_trusted(e: Evidence) -> Any:
     return e.n - e.found.kept + np.fmax(by_ess, np.maximum(e.settings.stop_ess, 2 * e.found.kept))
 
 
+def _largest_skew(e: Evidence) -> float:
+    """That of replications is measured directly, and their interval allows for more."""
+    return 0.5 if e.settings.independent else LARGEST_SKEW
+
+
+def _has_chains(e: Evidence) -> bool:
+    return len(e.lengths) > 1 and not e.settings.independent
+
+
 def _first_copy(e: Evidence) -> Any:
     return (e.found.originals >= 0).argmax(axis=1)
 
@@ -127,6 +138,7 @@ GATES = (
         required=lambda e: MOST_DIVERGENT,
         grade=Grade.STUCK,
     ),
+    Gate(Cause.UNSEEDED, Role.SUPPLY, lambda e: e.unseeded, grade=Grade.STUCK),
     Gate(
         Cause.UNDEFINED,
         Role.LENGTH,
@@ -147,7 +159,7 @@ GATES = (
     Gate(
         Cause.TOO_SHORT,
         Role.LENGTH,
-        lambda e: e.found.kept < FEWEST_FOR_INTERVAL,
+        lambda e: e.found.kept < fewest_for_interval(e.settings.rules),
         observed=lambda e: e.n,
         required=_shortest_trusted,
         grade=Grade.TOO_SHORT,
@@ -218,6 +230,12 @@ GATES = (
         grade=Grade.STUCK,
     ),
     Gate(
+        Cause.DEPENDENT,
+        Role.STEADINESS,
+        lambda e: e.settings.independent & ~e.flat_band,
+        grade=Grade.DRIFTING,
+    ),
+    Gate(
         Cause.WANDERING,
         Role.LENGTH,
         lambda e: ~e.level & (e.found.levels_off < WANDERING) & (e.found.kept >= _FEWEST_TO_WANDER),
@@ -237,7 +255,7 @@ GATES = (
         Role.LENGTH,
         lambda e: e.found.skew > _ONE_OUTLIER,
         observed=lambda e: e.found.skew,
-        required=lambda e: LARGEST_SKEW,
+        required=_largest_skew,
         grade=Grade.TOO_SHORT,
     ),
     Gate(
@@ -267,7 +285,7 @@ GATES = (
     Gate(
         Cause.RHAT,
         Role.TRUST,
-        lambda e: (e.found.rhat**2 - 1) / (LARGEST_RHAT**2 - 1) if len(e.lengths) > 1 else 0,
+        lambda e: (e.found.rhat**2 - 1) / (LARGEST_RHAT**2 - 1) * _has_chains(e),
         observed=lambda e: e.found.rhat,
         required=lambda e: LARGEST_RHAT,
         chain=lambda e: e.found.furthest,
@@ -282,9 +300,9 @@ GATES = (
     Gate(
         Cause.SKEWED,
         Role.TRUST,
-        lambda e: (e.found.skew / LARGEST_SKEW) ** 2,
+        lambda e: (e.found.skew / _largest_skew(e)) ** 2,
         observed=lambda e: e.found.skew,
-        required=lambda e: LARGEST_SKEW,
+        required=_largest_skew,
     ),
     Gate(
         Cause.PRECISION,

@@ -27,6 +27,7 @@ TARGETS = ("rel_precision", "abs_precision", "min_ess")
 MAX_CHAINS = 10_000
 FIRST_CHECK = 1000
 _LEAST_TRUST = 30
+FEWEST_REPLICATIONS = 10
 _SETTLED_ESS = 60  # enough to tell a steady run from a drifting one, though not to quote
 
 
@@ -68,6 +69,7 @@ class Settings:
     until: str = "precise"
     posterior: bool = False
     allow_divergences: bool = False
+    independent: bool = False
 
     def __post_init__(self) -> None:
         for option in TARGETS:
@@ -89,6 +91,8 @@ class Settings:
                 setattr(self, option, positive(option, value))
         # What a run must reach before the rule may pick its end; a last look needs only its gates.
         self.fewest_live = round(FIRST_CHECK * min(1.0, self.stop_ess / FEWEST_EFFECTIVE))
+        if self.independent:
+            self.stop_ess = self.fewest_live = FEWEST_REPLICATIONS
         if self.min_samples is not None:
             self.min_samples = self.fewest_live = whole_number("min_samples", self.min_samples, 0)
         if self.max_samples is not None:
@@ -116,6 +120,15 @@ class Settings:
         # Set by a procedure that looks again and again, and makes its own allowance for that.
         self.sequential = False
         self.rules = Rules.chosen(self.warmup, self.interval)
+        if self.independent:
+            for option, neutral in (
+                ("warmup", ("auto", 0)),
+                ("interval", ("auto",)),
+                ("period", (None,)),
+            ):
+                if getattr(self, option) not in neutral:
+                    raise InputError(f"{option} has no meaning for independent replications")
+            self.rules = Rules(0.0, None, None, independent=True)
         self.fixed_cut = self.rules.fixed_cut
         if self.fixed_cut is not None:
             self.warmup = self.fixed_cut

@@ -38,6 +38,7 @@ class SourceNotes:
     labels: dict[str, str] = field(default_factory=dict)  # how to show a metric's name
     # Metrics that are not what the run is for: they hold it up only if they show it unsettled.
     minor: set[str] = field(default_factory=set)
+    unseeded: bool = False  # a model takes no notice of the generator that it is given
     divergences: defaultdict[int, Divergences] = field(
         default_factory=lambda: defaultdict(Divergences)
     )

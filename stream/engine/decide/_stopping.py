@@ -30,6 +30,7 @@ class Stopping:
     patience: int = NEVER
     step: int = 1
     trusted_at: int = 0  # the length of the run when it was last trusted, with its forecast
+    futile: int = NEVER  # the length at which to give up a run that is still drifting or constant
 
     @property
     def limit(self) -> int:

@@ -8,14 +8,11 @@ import numpy as np
 from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._span import BINS
 from steadystream.engine.estimate._copies import originals
-from steadystream.engine.estimate._cut import (
-    FEWEST_FOR_INTERVAL,
-    Cutting,
-)
+from steadystream.engine.estimate._cut import Cutting, fewest_for_interval
 from steadystream.engine.estimate._error import errors
 from steadystream.engine.estimate._flatline import ROUNDING
 from steadystream.engine.estimate._pooling import Pool
-from steadystream.engine.estimate._rules import IntervalRule
+from steadystream.engine.estimate._rules import Rules
 from steadystream.engine.intake._chain import Chain
 from steadystream.engine.intake._cycles import FEWEST_CYCLES
 
@@ -78,7 +75,7 @@ def summarise(
     chains: list[Chain],
     holding: list[Chain],
     cutting: Cutting,
-    rule: IntervalRule | None,
+    rules: Rules,
     multiplicity: int,
 ) -> Assessment:
     """Some rows, which are in `holding`. Those of these chains that have weight have been cut."""
@@ -91,10 +88,10 @@ def summarise(
     cycles = np.rint(done * (1 - shares)).sum(axis=0)
     spread = np.sqrt(pool.variance) * pool.scale
     spread[spread <= ROUNDING * np.abs(pool.mean)] = 0.0
-    unknown = (pool.count < FEWEST_FOR_INTERVAL) | (spread == 0) | (cycles < FEWEST_CYCLES)
+    unknown = (pool.count < fewest_for_interval(rules)) | (spread == 0) | (cycles < FEWEST_CYCLES)
     # Copies count once: at worst, each adds as much to the variance as all the others do.
     repeats = 1 + np.count_nonzero(copied != np.arange(len(present))[:, None], axis=0)
-    figures = errors(pool, rule, multiplicity, np.where(unknown, np.nan, repeats))
+    figures = errors(pool, rules, multiplicity, np.where(unknown, np.nan, repeats))
     differ, furthest = pool.dissent(multiplicity)
 
     def by_chain(values: Any, absent: Any) -> Any:
@@ -123,7 +120,10 @@ def summarise(
         cut_shares=by_chain(shares, 0.0),
         endless=by_chain([cut.endless for cut in cuts], False),
         # A chain that reports, but never a valid value of this metric, is at fault too.
-        stuck=by_chain(stuck | constant, [chain.has_weight for chain in chains]),
+        stuck=by_chain(
+            (stuck | constant) & ~np.bool_(rules.independent),
+            [chain.has_weight for chain in chains],
+        ),
         originals=by_chain(np.where(numbers[copied] == numbers[:, None], -1, numbers[copied]), -1),
         constant=constant.all(axis=0) & (spread == 0),
         tentative=np.max([cut.tentative * (spread > 0) for cut in cuts], axis=0),

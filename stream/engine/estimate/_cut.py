@@ -20,7 +20,7 @@ from steadystream.engine.estimate._drift import (
     find_drift,
 )
 from steadystream.engine.estimate._flatline import flatline
-from steadystream.engine.estimate._rules import WarmupRule
+from steadystream.engine.estimate._rules import Rules, WarmupRule
 from steadystream.engine.estimate._spectrum import Spectrum
 from steadystream.engine.intake._chain import Chain
 
@@ -96,6 +96,10 @@ class Cutting(NamedTuple):
     cuts: list[Cut]
     constant: Bools  # chains × rows, as is the next
     stuck: Bools
+
+
+def fewest_for_interval(rules: Rules) -> int:
+    return 2 if rules.independent else FEWEST_FOR_INTERVAL
 
 
 def cut_chains(cells: list[Cells], earliest: Floats, search: bool) -> Cutting:

@@ -9,7 +9,7 @@ from steadystream._types import Floats
 from steadystream.accumulators._span import BINS
 from steadystream.engine.estimate._knee import fit_knee
 from steadystream.engine.estimate._pooling import Pool
-from steadystream.engine.estimate._rules import IntervalRule
+from steadystream.engine.estimate._rules import IntervalRule, Rules
 from steadystream.engine.estimate._spectrum import FLAT_BAND, Spectrum, skewness
 
 # A flat band alone gives a sound interval from this effective sample size on; more if skewed.
@@ -18,13 +18,14 @@ FEWEST_EFFECTIVE = 200
 _AMPLE = 3.0
 # Doubt also grows as the knee's variance comes to exceed the flat band's by these factors.
 _DISCORD = 1.5, 2.5
+_RELATED = 1e-5  # the chance that independent replications are taken for a series, at each look
 
 
-def errors(
-    pool: Pool, rule: IntervalRule | None, multiplicity: int, inflation: Floats
-) -> dict[str, Any]:
+def errors(pool: Pool, rules: Rules, multiplicity: int, inflation: Floats) -> dict[str, Any]:
     """The fields that are read from the spectrum. Variances are multiplied by `inflation`."""
-    bins = pool.bins()
+    if rules.independent:
+        return _of_replications(pool, multiplicity, inflation)
+    bins, rule = pool.bins(), rules.interval
     spectrum = Spectrum(bins, pool.count)
     band, shared_band = spectrum.band(), spectrum.band(multiplicity)
     variance, df = spectrum.estimate(band)
@@ -70,6 +71,32 @@ def errors(
         "band": band,
         "shared_band": shared_band,
         "shared_error": np.where(excused, error(shared), np.nan),
+        "periodogram": spectrum.ordinates / (variance * inflation)[:, None],
+    }
+
+
+def _of_replications(pool: Pool, multiplicity: int, inflation: Floats) -> dict[str, Any]:
+    """Student's. The spectrum serves only to show that they are not independent after all."""
+    from scipy.special import chdtri
+
+    bins, count = pool.bins(), pool.count
+    spectrum, df = Spectrum(bins, count), count - 1.0
+    variance, band = pool.variance / df, np.clip(count // 2, 2, FLAT_BAND // 2)
+    low, ordinates = spectrum.estimate(band)
+    related = low * ordinates > variance * chdtri(ordinates, _RELATED / multiplicity)
+    error, zeros = np.sqrt(variance * inflation) * pool.scale, np.zeros(len(bins))
+    # Fewer observations than bins are spread over several each.
+    skew = skewness(bins, pool.variance / count**2 / BINS) * np.sqrt(np.maximum(BINS / count, 1))
+    return {
+        **dict.fromkeys(("standard_error", "knee_error"), error),
+        **dict.fromkeys(("df", "knee_df"), df),
+        **dict.fromkeys(("doubt", "lopsided"), zeros),
+        **dict.fromkeys(("second_scale", "levels_off"), zeros + 1),
+        **dict.fromkeys(("knee", "shared_error"), zeros + np.nan),
+        **dict.fromkeys(("band", "shared_band"), np.where(related, 0, FLAT_BAND)),
+        "ess": count / inflation,
+        "short": zeros > 0,
+        "skew": skew,
         "periodogram": spectrum.ordinates / (variance * inflation)[:, None],
     }
 

@@ -40,7 +40,7 @@ def _metrics(chains: list[Chain], slab: slice, rules: Rules, earliest: Floats) -
     if not present:
         return blank(holding, slab.stop - slab.start)
     cutting = _cut([holders[i] for i in present], rules, earliest[slab, present].T)
-    return summarise(chains, holding, cutting, rules.interval, len(earliest))
+    return summarise(chains, holding, cutting, rules, len(earliest))
 
 
 def _cut(holders: list[tuple[Chain, slice]], rules: Rules, earliest: Floats) -> Cutting:
@@ -97,7 +97,7 @@ def _statistics(
     series = [each.series() for each in finals]
     spans = map(Span, _stacked(series), firsts)
     cuts = [replace(cut, kept=span) for cut, span in zip(cutting.cuts, spans, strict=True)]
-    found = summarise(chains, holding, cutting._replace(cuts=cuts), rules.interval, multiplicity)
+    found = summarise(chains, holding, cutting._replace(cuts=cuts), rules, multiplicity)
     derived = np.empty(len(batch), dtype=object)
     for row, (each, own) in enumerate(zip(finals, series, strict=True)):
         placed = {i: (holding[i].origin, cells) for i, cells in zip(present, own, strict=True)}
@@ -109,7 +109,7 @@ def _statistics(
         found,
         mean=np.where(np.isfinite(values), values, np.nan),
         sd=np.where(plain & np.isfinite(values), found.sd, np.nan),
-        clearance=np.array([_clearance(each) for each in finals]),
+        clearance=np.array([_clearance(each, rules) for each in finals]),
         derived=derived,
     )
 
@@ -146,11 +146,11 @@ def _stacked(rows: list[list[Cells]]) -> list[Cells]:
     ]
 
 
-def _clearance(statistic: Linearised) -> float:
+def _clearance(statistic: Linearised, rules: Rules) -> float:
     """How many standard errors lie between zero and the nearest of its denominators."""
     if not (poles := statistic.poles()):
         return np.inf if np.isfinite(statistic.value) else 0.0
     firsts = np.repeat(np.array(statistic.firsts)[:, None], len(poles), axis=1)
     pool = Pool(list(map(Span, _stacked(poles), firsts)))
-    error = errors(pool, None, 1, np.ones(len(poles)))["standard_error"]
+    error = errors(pool, replace(rules, interval=None), 1, np.ones(len(poles)))["standard_error"]
     return float(np.fmax(np.abs(pool.mean) / error, 0.0).min() * np.isfinite(statistic.value))

@@ -102,6 +102,7 @@ class Rules:
     fixed_cut: float | None
     warmup: WarmupRule | None
     interval: IntervalRule | None
+    independent: bool = False  # each observation is a replication
 
     @property
     def is_default(self) -> bool:

@@ -17,7 +17,7 @@ _FALSE_ALARM = 0.001
 _ALLOWANCE = 1.5  # for the error in a chain's own autocorrelation time
 _FEWEST = 16
 _TAILS = 0.05, 0.95
-_ONE_SIDED = 6  # in standard errors, were divergences not to come in clusters
+_ONE_SIDED = 3.5  # standard errors
 
 
 @dataclass(frozen=True)

@@ -43,9 +43,14 @@ class Layout:
 class Digest:
     """A chain of any length in 1,536 cells and a sample, to be sent between processes."""
 
-    n: int
-    skipped: int
-    cells: dict[str, np.ndarray]
+    fields: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+    own: dict[int, "Digest"]
+    derived: list["Digest"]
+
+    @property
+    def n(self) -> int:
+        return int(self.fields["absorbed"])
 
 
 class Chain:
@@ -165,16 +170,19 @@ class Chain:
         return Chain(self.layout, Record._among(1, self.layout.metrics))
 
     def digest(self) -> Digest:
-        draws = self.draws.state() if self.draws else {}
-        return Digest(self.absorbed, self.skipped, self.record.batch_means._state() | draws)
+        fields, arrays = self.state()
+        if arrays.pop("ring", None) is not None:
+            arrays |= self.record.batch_means._state()
+        own = {metric: each.digest() for metric, each in self.own.items()}
+        return Digest(fields, arrays, own, [each.digest() for each in self.derived])
 
-    def take_digest(self, digest: Digest) -> None:
-        self.record = Record(self.record.metrics)
-        self.record._restore(digest.cells)
-        if self.draws:
-            self.draws.restore(digest.cells)
-        self.absorbed, self.skipped, self.dropped = digest.n, digest.skipped, [digest.skipped]
-        self.early = self.absorbed - self.record.n
+    def take_digest(self, digest: Digest) -> "Chain":
+        """Into a chain that is still empty."""
+        self.restore(digest.fields, digest.arrays)
+        self.own = {i: self.for_one_metric().take_digest(each) for i, each in digest.own.items()}
+        for chain, each in zip(self.derived, digest.derived, strict=True):
+            chain.take_digest(each)
+        return self
 
     def state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Plain data and arrays, without those of its `own` and `derived` chains."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from steadystream.engine.decide._check import Check
 from steadystream.engine.decide._gates import GATES, Cause, Grade
+from steadystream.engine.intake._chain import Chain
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Estimate:
     tail_ess: float | None = None
     credible_low: float | None = None  # of a posterior's draws, at the report's confidence
     credible_high: float | None = None
+    n: int | None = None  # its own valid observations, those that are cut included
+    span: float | None = None  # the time that they cover, if it is weighted by that
 
     @property
     def value(self) -> float | None:
@@ -68,12 +71,19 @@ class Estimate:
 
 
 def estimates_of(
-    check: Check, metrics: Iterable[int], timed: bool, texts: Sequence[str | None]
+    check: Check,
+    metrics: Iterable[int],
+    timed: bool,
+    texts: Sequence[str | None],
+    chains: list[Chain],
 ) -> list[Estimate]:
     """Still without their `reason`."""
     found, evidence = check.found, check.evidence
     shapes, posterior = evidence.shapes, evidence.settings.posterior
     readings: dict[int, Any] = {}
+    offered = sum(chain.offered for chain in chains)
+    span = sum((chain.last_time or 0) - (chain.first_time or 0) for chain in chains)
+    ordered = not evidence.settings.independent
     estimates = []
     for i in metrics:
         gate = GATES[row := int(check.gate[i])]
@@ -92,7 +102,7 @@ def estimates_of(
             half_width=_known(width),
             truncation=max((cut for cut in cuts if cut is not None), default=None),
             ess=_known(evidence.ess[i]),
-            rhat=_known(found.rhat[i]),
+            rhat=_known(found.rhat[i]) if ordered else None,
             sd=_known(found.sd[i]),
             standard_error=_known(evidence.standard_error[i] * stretch),
             df=None if math.isnan(width) else float(evidence.t_df[i]),
@@ -110,9 +120,13 @@ def estimates_of(
             grade=check.grade(i),
             inefficiency=_known(found.kept[i] / evidence.ess[i]),
             # A fitted rise has √12 times the error of the mean.
-            unseen_drift=_known(abs(found.trend[i]) * stretch + 12**0.5 * width),
+            unseen_drift=_known(abs(found.trend[i]) * stretch + 12**0.5 * width)
+            if ordered
+            else None,
             skipped=int(found.skipped[i]),
             statistic=texts[i],
+            n=offered - int(found.skipped[i]),
+            span=span if timed else None,
             rank_rhat=_known(shapes.rank_rhat[i]),
             bulk_ess=_known(shapes.bulk_ess[i]),
             tail_ess=_known(shapes.tail_ess[i]),

@@ -17,7 +17,7 @@ from steadystream.engine.decide._source import LeftOut
 from steadystream.engine.decide._stopping import Status
 from steadystream.engine.report._estimate import Estimate, has_settled, slowest_first
 from steadystream.engine.report._pictures import Picture, Summary
-from steadystream.engine.report._table import Table, metric_rows, tally
+from steadystream.engine.report._table import Table, differ_in_count, metric_rows, tally
 from steadystream.engine.report._wording import percent, position, printable, roughly
 
 # Readers pass over fields that they do not know, so adding one needs no new format.
@@ -56,6 +56,7 @@ class Report:
     clock: str | None = None  # a file's column of steps or time
     discard_at: float | None = None  # `discard`, in that column's terms
     discard_ps: float | None = None  # and in picoseconds, from a molecular dynamics adapter
+    independent: bool = False  # each observation is a replication
     _summaries: tuple[Summary, ...] = field(default=(), compare=False, repr=False)
 
     @property
@@ -82,15 +83,7 @@ class Report:
 
     def to_frame(self, library: Literal["pandas", "polars"] = "pandas") -> Any:
         """A data frame with a row for each metric, and a column for each of its figures."""
-        if library not in ("pandas", "polars"):
-            raise InputError(f"library must be 'pandas' or 'polars', not {library!r}")
-        rows = [{"metric": name, **_plain(each)} for name, each in self.metrics.items()]
-        columns = {name: [row[name] for row in rows] for name in _COLUMNS}
-        try:
-            frames = import_module(library)
-        except ModuleNotFoundError as error:
-            raise ModuleNotFoundError(f"to_frame needs: pip install {library}") from error
-        return frames.DataFrame(columns, **({"strict": False} if library == "polars" else {}))
+        return frame(records(self), library)[: len(self.metrics)]
 
     def __getattr__(self, name: str) -> Any:
         if name not in _ESTIMATE_FIELDS and name != "value":
@@ -110,7 +103,7 @@ class Report:
 
     def _table(self) -> Table:
         level = percent(self.confidence) + " joint" * self.simultaneous
-        rows, notes = metric_rows(self.metrics, level, self.clock, self.posterior)
+        rows, notes = metric_rows(self.metrics, level, self.clock, self.posterior, self.independent)
         if self.divergences is not None:
             notes.append(f"Divergences among the kept draws: {self.divergences:,}")
         notes += [printable(str(each)) for each in self.left_out]
@@ -170,8 +163,19 @@ def heading(report: Report) -> str:
     """The first line: how the run ended, and the answer in brief."""
     chains = f" in {report.chains} chains" if report.chains > 1 else ""
     skipped = f" ({report.skipped:,} with invalid values)" if report.skipped else ""
-    line = f"{report.status.replace('_', ' ')} after {report.n:,} observations{chains}{skipped}"
+    line = f"{report.status.replace('_', ' ')} after {extent(report)}{chains}{skipped}"
     return f"{line}: {brief}" if (brief := in_brief(report)) else line
+
+
+def extent(report: Report) -> str:
+    """How long the run was. Tallies and levels each have a count of their own."""
+    if not differ_in_count(report.metrics):
+        return f"{report.n:,} {'replication' if report.independent else 'observation'}s"
+    counts = {name: each.n or 0 for name, each in report.metrics.items() if not each.time_weighted}
+    most = max(counts, key=counts.__getitem__)
+    spans = [each.span for each in report.metrics.values() if each.span]
+    time = f" and a time of {position(max(spans))}" if spans else ""
+    return f"{counts[most]:,} values of '{printable(most)}'{time}"
 
 
 def in_brief(report: Report) -> str:
@@ -185,7 +189,9 @@ def in_brief(report: Report) -> str:
         if report.clock and report.discard_at is not None:
             time = "" if report.discard_ps is None else f", {report.discard_ps:,.6g} ps"
             at += f" ({printable(report.clock)} {position(report.discard_at)}{time})"
-        if not mixed and all(each.truncation is not None for each in settled):
+        if not (mixed or report.independent) and all(
+            each.truncation is not None for each in settled
+        ):
             parts.append(f"warm-up ends at {at}" if report.discard else "no warm-up")
     forecasts = [each.remaining for each in settled if each.remaining]
     if report.remaining and not report.converged:
@@ -193,6 +199,24 @@ def in_brief(report: Report) -> str:
     elif forecasts and len(report.lengths):
         parts.append(f"those that settled need about {roughly(max(forecasts))} more")
     return "; ".join(filter(None, parts))
+
+
+def records(report: Report) -> list[dict[str, Any]]:
+    """A row of plain figures for each metric, or one blank row."""
+    rows = ({"metric": name, **_plain(each)} for name, each in report.metrics.items())
+    return [{name: row[name] for name in _COLUMNS} for row in rows] or [dict.fromkeys(_COLUMNS)]
+
+
+def frame(rows: list[dict[str, Any]], library: str) -> Any:
+    if library not in ("pandas", "polars"):
+        raise InputError(f"library must be 'pandas' or 'polars', not {library!r}")
+    try:
+        frames = import_module(library)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(f"to_frame needs: pip install {library}") from error
+    names = dict.fromkeys(name for row in rows for name in row)
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    return frames.DataFrame(columns, **({"strict": False} if library == "polars" else {}))
 
 
 def has_pictures(report: Report) -> bool:

@@ -23,6 +23,9 @@ class Nouns:
     chain: str = "chain"
 
 
+REPLICATIONS = Nouns("replication", "group")
+
+
 def sentence(clause: str) -> str:
     return f"{clause[0].upper()}{clause[1:]}."
 
@@ -51,6 +54,7 @@ class Narrator:
             Cause.MISREAD,
             Cause.FAILED,
             Cause.DIVERGENT,
+            Cause.UNSEEDED,
         ):
             return clause
         return f"waiting for {waiting:,} of {total:,} metrics: {clause}"
@@ -68,7 +72,8 @@ class Narrator:
         )
         listed = ", ".join(f"'{printable(name)}'" for name in constant[:5])
         aside = f" (constant, so not judged: {listed}{', ...' * (len(constant) > 5)})"
-        return f"every metric{which} has settled and meets its targets" + aside * bool(listed)
+        state = "is trusted" if self.nouns == REPLICATIONS else "has settled"
+        return f"every metric{which} {state} and meets its targets" + aside * bool(listed)
 
     def combined(
         self, name: str, total: Estimate, run: object, part: Estimate, share: float
@@ -139,6 +144,16 @@ class Narrator:
                     "acceptance rate, or accept the bias with allow_divergences "
                     "(--allow-divergences)"
                 )
+            case Cause.UNSEEDED:
+                return (
+                    f"the model ignores its rng, so its {rows} may be copies; draw from that "
+                    "generator, or seed from it, as in random.seed(int(rng.integers(2**63)))"
+                )
+            case Cause.DEPENDENT:
+                return (
+                    f"the {rows} of {name} are not independent: each is like its neighbours; "
+                    "leave out independent (--independent) for one run, and do not sort them"
+                )
             case Cause.SHAPE:
                 return (
                     f"the {chains} of {name} differ in spread or shape: the rank R-hat is "
@@ -200,6 +215,8 @@ class Narrator:
                     f"{name} has {observed:,.0f} of the {required:,.0f} whole cycles that a "
                     "trusted interval takes"
                 )
+            case Cause.TOO_SHORT | Cause.FEW_EFFECTIVE if self.nouns == REPLICATIONS:
+                return f"{name} has too few {rows} for a trusted interval"
             case Cause.TOO_SHORT:
                 return (
                     f"{name} has too few {rows} to tell whether it has settled, and a trusted "
@@ -241,7 +258,8 @@ class Narrator:
                 met = f", within the target of ±{estimate.target:.3g}" if estimate.target else ""
                 what = "" if estimate.statistic else "its mean "
                 known = f"to ±{estimate.half_width:.3g}" if estimate.half_width else "exactly"
+                subject = mean if self.nouns == REPLICATIONS else f"{name} has settled, and {what}"
                 return (
-                    f"{name} has settled, and {what}is known {known} at "
-                    f"{percent(self.confidence)} confidence{met}"
+                    f"{subject.rstrip()} is known {known} at {percent(self.confidence)} "
+                    f"confidence{met}"
                 )

@@ -40,35 +40,54 @@ class Table:
 
 
 def metric_rows(
-    metrics: Mapping[str, Estimate], level: str, clock: str | None, posterior: bool = False
+    metrics: Mapping[str, Estimate],
+    level: str,
+    clock: str | None,
+    posterior: bool,
+    independent: bool,
 ) -> tuple[list[list[str]], list[str]]:
     """The rows of a report's table, with those that hold up the stop first; and its footnotes."""
     if not metrics:
         return [], []
     shown = {name: metrics[name] for name in slowest_first(metrics)[:_MOST_ROWS]}
     timed = [name for name, each in metrics.items() if each.time_weighted]
+    mixed = differ_in_count(metrics)
     cut = "cut (time)" if len(timed) == len(metrics) else "cut"
     columns: dict[str, Callable[[Estimate], str]] = {
         "value" if any(each.statistic for each in metrics.values()) else "mean": lambda each: (
             figure(each.mean, each.half_width)
         ),
-        f"{level} interval": _interval,
+        f"{level} interval": interval,
         "sd": lambda each: _shown(each.sd, ".3g"),
-        cut: lambda each: position(each.truncation),
+        "n": lambda each: _in_unit(each.span if each.time_weighted else each.n, each),
+        cut: lambda each: _in_unit(each.truncation, each) if mixed else position(each.truncation),
         f"at {printable(clock or '')}": lambda each: position(each.truncation_at),
         "ESS": lambda each: _shown(each.ess, ",.0f"),
         "R-hat": lambda each: _shown(each.rhat, ".3f"),
         "grade": lambda each: (each.grade or "-").replace("_", " "),
     }
-    if clock is None:
-        del columns["at "]
-    if posterior:
+    if not mixed:
+        del columns["n"]
+    if clock is None or independent:
+        del columns[f"at {printable(clock or '')}"]
+    if independent:
+        del columns[cut], columns["ESS"], columns["R-hat"]
+    elif posterior:
         columns = _of_a_posterior(columns, level.removesuffix(" joint"))
     rows = [
         [printable(each.label or name), *(f(each) for f in columns.values())]
         for name, each in shown.items()
     ]
-    return [["metric", *columns], *rows], _notes(metrics, timed)
+    return [["metric", *columns], *rows], _notes(metrics, timed, independent)
+
+
+def differ_in_count(metrics: Mapping[str, Estimate]) -> bool:
+    counts = {None if e.time_weighted else (e.n or 0) + e.skipped for e in metrics.values()}
+    return len(counts) > 1 and all(each.n is not None for each in metrics.values())
+
+
+def _in_unit(amount: float | None, estimate: Estimate) -> str:
+    return f"{'time ' * (estimate.time_weighted and amount is not None)}{position(amount)}"
 
 
 def _of_a_posterior(
@@ -106,7 +125,7 @@ def tally(estimates: Collection[Estimate]) -> str:
     )
 
 
-def _notes(metrics: Mapping[str, Estimate], timed: list[str]) -> list[str]:
+def _notes(metrics: Mapping[str, Estimate], timed: list[str], independent: bool) -> list[str]:
     hidden = [metrics[name] for name in slowest_first(metrics)[_MOST_ROWS:]]
     notes = [f"... and {len(hidden):,} more metrics: {tally(hidden)}"] * bool(hidden)
     if 0 < len(timed) < len(metrics):
@@ -116,7 +135,9 @@ def _notes(metrics: Mapping[str, Estimate], timed: list[str]) -> list[str]:
         notes.append(f"Invalid values skipped: {_some(gaps)}")
     if any(each.grade is Grade.PROVISIONAL for each in metrics.values()):
         notes.append(
-            "Provisional: the interval allows for the short run, but not for slower change."
+            "Provisional: with so few, the interval holds only if they are about normal."
+            if independent
+            else "Provisional: the interval allows for the short run, but not for slower change."
         )
     settled = [each for each in metrics.values() if has_settled(each)]
     if drifts := [each.unseen_drift / each.sd for each in settled if each.unseen_drift and each.sd]:
@@ -133,7 +154,7 @@ def _shown(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
 
 
-def _interval(estimate: Estimate) -> str:
+def interval(estimate: Estimate) -> str:
     """In round brackets where its coverage is not vouched for."""
     if (width := estimate.half_width) is None:
         return "-"

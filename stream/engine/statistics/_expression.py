@@ -4,7 +4,7 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import NoReturn
@@ -41,6 +41,16 @@ def parse(label: str, text: object) -> Node:
     if len(text) > LONGEST:
         raise InputError(f"stats[{label!r}] has {len(text):,} characters; the most is {LONGEST}")
     return _Reader(label, text).read()
+
+
+def renamed(text: str, names: Mapping[str, str]) -> str:
+    """A sound expression, with other names for its metrics."""
+    reader = _Reader("", text)
+    text, found = reader.text, {each.at: each.name for each in reader.read().walk() if each.name}
+    for at, name in sorted(found.items(), reverse=True):
+        end = at + len(name) + 2 * (text[at] in "'\"")
+        text = text[:at] + names[name] + text[end:]
+    return text
 
 
 def refusal(label: str, text: str, at: int, problem: str) -> InputError:

@@ -13,12 +13,14 @@ from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.engine import Cause, Estimate, Report, Status, percent, sentence
 from steadystream.experiments._options import check_options
-from steadystream.experiments._streams import Recipe, Stream
+from steadystream.experiments._recipes import Recipe
+from steadystream.experiments._results import quoted
+from steadystream.experiments._streams import Stream
 from steadystream.experiments._workers import Task, run_all
 from steadystream.experiments.published import _procedures as published
 from steadystream.experiments.published._sampling import Measured, Outcome
 from steadystream.experiments.selection._goal import Goal
-from steadystream.experiments.selection._result import Alternative, Selection, State, quoted, ranked
+from steadystream.experiments.selection._result import Alternative, Selection, State, ranked
 from steadystream.experiments.selection._screening import promise
 
 _INDEPENDENT = "the observations are independent and normal"
@@ -54,7 +56,7 @@ def select_by(
     by_index = dict(enumerate(recipes.values()))
     outcome: Outcome
     if procedure.together:
-        whole = replace(by_index[0], name=None, label="one of the alternatives")
+        whole = replace(by_index[0], name=None, owner="one of the alternatives")
         task = Task(whole, _apply, procedure.function, by_index, (goal,), options)
         (outcome,) = run_all([task], executor)
     else:
@@ -88,7 +90,7 @@ def select_by(
 def _check_options(method: str, options: Mapping[str, Any]) -> None:
     parameters = inspect.signature(PROCEDURES[method].function).parameters.values()
     own = {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
-    check_options(method, options, own)
+    check_options(f"method={method!r}", options, own)
     for name, parameter in own.items():
         if parameter.default is parameter.empty and name not in options:
             raise InputError(f"method={method!r} needs {name}=")
@@ -108,7 +110,7 @@ def _apply(
                 recipe = recipes[alternative].child(run) if run else recipes[alternative]
                 streams[alternative, run] = open_streams.enter_context(closing(Stream(recipe)))
             stream = streams[alternative, run]
-            return np.concatenate([[], *(piece.copy() for piece in stream.until(stream.n + n))])
+            return np.concatenate([[], *stream.until(stream.n + n)])
 
         try:
             return function(source, *arguments, **options)

@@ -5,7 +5,8 @@ from contextlib import closing
 
 from steadystream._errors import InputError, whole_number
 from steadystream.engine import Cause, Estimate, Report, Status
-from steadystream.experiments._streams import Recipe, Stream
+from steadystream.experiments._recipes import Recipe
+from steadystream.experiments._streams import Stream
 from steadystream.experiments._workers import Task, run_all
 from steadystream.experiments.replication._result import Replications
 from steadystream.methods._checks import check_between, check_positive

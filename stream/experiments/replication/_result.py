@@ -1,22 +1,20 @@
 """The result of independent runs of one model."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from steadystream.engine import Report
+from steadystream.engine import Report, Table, records
+from steadystream.experiments._results import FORMAT, Result
 from steadystream.methods._procedure_m import ProcedureM
-
-_FORWARDED = frozenset(
-    ["mean", "low", "high", "half_width", "truncation", "n", "status", "reason", "converged"]
-)
 
 
 @dataclass(frozen=True)
-class Replications:
-    """The combined `report`, whose `mean`, `low`, `high`, `n` and `reason` can be read from here.
+class Replications(Result):
+    """The combined `report`, whose fields, such as `mean`, `metrics` and `n`, can be read here.
 
-    `lengths` has each run's length. `procedure` holds the tests behind Fishman's estimate.
-    `repeated` counts observations that were drawn again to restart runs on an executor.
+    `lengths` has each steady-state run's length. `procedure` holds the tests behind Fishman's
+    estimate. `repeated` counts observations that were drawn again to restart runs on an executor.
     """
 
     report: Report
@@ -25,14 +23,32 @@ class Replications:
     repeated: int = 0
     seed: int | None = None
     procedure: ProcedureM | None = None
+    notes: tuple[str, ...] = ()
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _FORWARDED:
-            raise AttributeError(f"replications have no {name!r}; see their report")
+        if name.startswith("_") or name == "report":
+            raise AttributeError(f"replications have no {name!r}")
         return getattr(self.report, name)
 
-    def __str__(self) -> str:
-        return str(self.report)
+    def to_dict(self) -> dict[str, Any]:
+        """The report's fields, and these under "replications". `procedure` is left out."""
+        own = {name: getattr(self, name) for name in ("method", "repeated", "seed")}
+        own |= {"lengths": list(self.lengths), "notes": list(self.notes), "format": FORMAT}
+        return {**self.report.to_dict(), "replications": own}
 
-    def _repr_html_(self) -> str:
-        return self.report._repr_html_()
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any]) -> Self:
+        report = Report.from_dict(plain)
+        with cls._reading(own := plain.get("replications", {})):
+            lengths, notes = tuple(own["lengths"]), tuple(own["notes"])
+            return cls(report, own["method"], lengths, own["repeated"], own["seed"], None, notes)
+
+    def _table(self) -> Table:
+        table = self.report._table()
+        return replace(table, notes=[*table.notes, *self.notes])
+
+    def _records(self) -> list[dict[str, Any]]:
+        return records(self.report)
+
+    def _runs(self) -> Mapping[Any, Report]:
+        return {None: self.report}

@@ -1,15 +1,13 @@
 """Where a selection stands, as plain frozen data."""
 
-import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, get_args
 
-from steadystream._errors import InputError
-from steadystream.engine import Report, Table, figure, percent, position, printable
+from steadystream.engine import Report, Status, Table, figure, percent, position, printable, records
+from steadystream.experiments._results import FORMAT, Result, plain_name, quoted
 
 State = Literal["running", "finished", "dropped", "exhausted"]
-_FORMAT = 1
 _MOST_ROWS = 30
 
 
@@ -33,13 +31,13 @@ class Alternative:
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(Result):
     """The result of a selection or, while `done` is False, a snapshot of one.
 
     If `guaranteed`, the mean of `best` is within `indifference` of the best mean with probability
     `confidence`; `reason` says so, or says why not. `ranking` runs from best to worst, with the
     dropped alternatives last. `n` counts the observations used, and is the same wherever the
-    models ran; `repeated` counts those drawn again to restart models on an executor.
+    models ran; `repeated` counts those drawn again, or ahead in vain, on an executor.
     """
 
     best: Hashable | None
@@ -65,60 +63,63 @@ class Selection:
         """The names of those never dropped, best first."""
         return tuple(each.name for each in self.ranking if each.state != "dropped")
 
-    def __str__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
-
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Names other than strings and integers become strings."""
         ranking = [
             {
-                "name": _plain_name(each.name),
+                "name": plain_name(each.name),
                 "state": each.state,
                 "dropped_at": each.dropped_at,
-                "beaten_by": _plain_name(each.beaten_by),
+                "beaten_by": plain_name(each.beaten_by),
                 "report": each.report.to_dict(),
             }
             for each in self.ranking
         ]
-        plain = {"best": _plain_name(self.best), "ranking": ranking, "notes": list(self.notes)}
-        return {**vars(self), **plain, "format": _FORMAT}
-
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), allow_nan=False)
+        plain = {"best": plain_name(self.best), "ranking": ranking, "notes": list(self.notes)}
+        return {**vars(self), **plain, "format": FORMAT}
 
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
-        try:
-            if plain.get("format", _FORMAT) > _FORMAT:
-                raise ValueError(f"format {plain['format']} needs a newer steadystream")
+        with cls._reading(plain):
             values = {each.name: plain[each.name] for each in fields(cls) if each.name in plain}
             values["ranking"] = tuple(map(_alternative, plain["ranking"]))
             values["notes"] = tuple(plain.get("notes", ()))
             return cls(**values)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise InputError(f"cannot read this as a selection: {error!r}") from error
 
     def _heading(self) -> str:
         verb = "chose" if self.done else "so far the leader is"
         leader = "no choice" if self.best is None else f"{verb} {quoted(self.best)}"
         repeated = f" (and {self.repeated:,} repeated in restarts)" if self.repeated else ""
+        if self._terminating:
+            ahead = f" (and {self.repeated:,} drawn ahead in vain)" if self.repeated else ""
+            return f"{leader} after {self.n:,} replications{ahead}"
         return f"{leader} after {self.n:,} observations{repeated}"
+
+    @property
+    def _terminating(self) -> bool:
+        return any(each.report.independent for each in self.ranking)
 
     def _table(self) -> Table:
         level = self.ranking[0].report.confidence if self.ranking else self.confidence
         rows = [["alternative", "mean", f"{percent(level)} interval", "cut", "length", "state"]]
         rows += map(_cells, self.ranking[:_MOST_ROWS])
+        if self._terminating:
+            rows = [[*row[:3], *row[4:]] for row in rows]
+            rows[0][3] = "replications"
         hidden = len(self.ranking) - _MOST_ROWS
         notes = [f"... and {hidden:,} more alternatives"] * (hidden > 0) + list(self.notes)
         return Table(self._heading(), self.reason, rows, notes)
 
+    def _records(self) -> list[dict[str, Any]]:
+        return [
+            {"alternative": plain_name(each.name), "state": each.state}
+            | records(each.report)[0]
+            | {"n": each.report.n, "beaten_by": plain_name(each.beaten_by)}
+            for each in self.ranking
+        ]
 
-def quoted(name: Hashable) -> str:
-    text = printable(str(name))
-    return f"'{text}'" if isinstance(name, str) else text
+    def _runs(self) -> Mapping[Any, Report]:
+        return self.reports
 
 
 def ranked(alternatives: list[Alternative], minimize: bool) -> tuple[Alternative, ...]:
@@ -137,12 +138,14 @@ def _cells(each: Alternative) -> list[str]:
         "-" if width is None else f"[{figure(report.low, width)}, {figure(report.high, width)}]",
         position(report.truncation),
         f"{report.n:,}",
-        each.state + ("" if each.beaten_by is None else f", behind {quoted(each.beaten_by)}"),
+        standing(each),
     ]
 
 
-def _plain_name(name: Hashable | None) -> str | int | None:
-    return name if name is None or isinstance(name, str | int) else str(name)
+def standing(each: Alternative) -> str:
+    unstable = each.state == "dropped" and each.report.status is Status.EXHAUSTED
+    behind = "" if each.beaten_by is None else f", behind {quoted(each.beaten_by)}"
+    return each.state + " as unstable" * unstable + behind
 
 
 def _alternative(plain: Mapping[str, Any]) -> Alternative:

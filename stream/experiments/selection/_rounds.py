@@ -11,58 +11,24 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from typing import Any
 
-from steadystream.engine import Monitor, Report, Settings, settings_of
-from steadystream.experiments._streams import Recipe, Stream
+from steadystream.engine import Settings
+from steadystream.experiments._habits import Habit, in_words
+from steadystream.experiments._recipes import Recipe
+from steadystream.experiments._results import quoted
 from steadystream.experiments._workers import Task, run_all
-from steadystream.experiments.selection._bounds import approach, first_look, next_look, selection_h
+from steadystream.experiments.selection._bounds import first_look, selection_h
 from steadystream.experiments.selection._goal import Goal
-from steadystream.experiments.selection._result import Selection, quoted
+from steadystream.experiments.selection._result import Selection
+from steadystream.experiments.selection._runner import Runner, has_reached
 from steadystream.experiments.selection._screening import Entry, Selector
 
 # A round ends at a level: the factor by which the runs must still grow. Levels are powers of this.
 _STRIDE = 4
-# A run this close to a round's level has reached it.
-_SLACK = 1.5
-# A run this close to the end goes straight on: a pause would cost more than it could save.
-_HOME_STRETCH = 2
-
-
-class Runner:
-    """One alternative's model and monitor."""
-
-    def __init__(self, recipe: Recipe, goal: Goal, options: Mapping[str, Any]) -> None:
-        self.stream, self.goal = Stream(recipe), goal
-        self.monitor = Monitor(confidence=goal.confidence, auto_stop=False, **options)
-        settings_of(self.monitor).sequential = True
-
-    def advance(self, entry: Entry, level: float, first: int) -> Entry:
-        """Run on from `entry` until it is trusted and has reached `level`, or has stopped."""
-        entry = replace(entry)
-        while entry.state == "running":
-            growth = None
-            if entry.look:
-                shortfall = entry.look.shortfall(self.goal)
-                if _HOME_STRETCH < shortfall <= _SLACK * level:
-                    break
-                pausing = 1 < level < shortfall
-                growth = shortfall / level if pausing else approach(shortfall)
-            length = next_look(entry.report, growth, self.goal) if entry.report.n else first
-            report, late = self.look_at(length), self.stream.recipe.deadline.passed
-            # A restart that ran out of time may not have got as far as the last round.
-            furthest = report if report.n >= entry.report.n else entry.report
-            entry.take(furthest, self.stream.ended or late, self.goal)
-        return entry
-
-    def look_at(self, length: int) -> Report:
-        for piece in self.stream.until(length):
-            self.monitor.update_many(piece)
-        return replace(self.monitor.report(), skipped=self.stream.skipped)
-
-    def close(self) -> None:
-        self.stream.close()
 
 
 class Rounds:
+    paired = False
+
     def __init__(
         self,
         recipes: Mapping[Hashable, Recipe],
@@ -78,44 +44,50 @@ class Rounds:
         self.runners: dict[Hashable, Runner] = {}
         self.repeated = 0
         self.erratic: set[Hashable] = set()
+        self.habits: set[Habit] = set()
 
     def run(self, publish: Callable[[Selection], Selection]) -> Selection:
         """`publish` is given the standing after each round, and may add to it."""
         try:
             with ExitStack() as open_runners:
-                level = math.inf
+                self._release_at_the_end = open_runners.callback
                 while True:
-                    self._play(level, open_runners)
-                    result = publish(self._result())
-                    if result.done:
+                    self._play()
+                    for name in self.runners.keys() - self.selector.running:
+                        self._release(name)
+                    if (result := publish(self._result())).done:
                         return result
-                    level = self._next_level()
         except BaseException as error:
             # Hours of simulation should outlive the error, or the Ctrl-C, that ended them.
             with suppress(Exception):
                 error.selection = self._result()  # type: ignore[attr-defined]
             raise
 
-    def _play(self, level: float, open_runners: ExitStack) -> None:
-        entries = self.selector.entries
+    def _runner(self, name: Hashable) -> Runner:
+        if name not in self.runners:
+            self.runners[name] = Runner(self.recipes[name], self.goal, self.options, self.paired)
+            self._release_at_the_end(self._release, name)
+        return self.runners[name]
+
+    def _play(self) -> None:
+        entries, level = self.selector.entries, self._next_level()
         # The longest go first, so that no worker is left with one when the others are idle.
         names = sorted(
-            (name for name in self.selector.running if not self._reached(name, level)),
+            (
+                name
+                for name in self.selector.running
+                if not has_reached(self._shortfall(name), level)
+            ),
             key=lambda name: -entries[name].report.n * self._shortfall(name),
         )
         if self.executor is None:
             for name in names:
-                if name not in self.runners:
-                    self.runners[name] = Runner(self.recipes[name], self.goal, self.options)
-                    open_runners.callback(self._release, name)
-                entries[name] = self.runners[name].advance(entries[name], level, self.first)
+                entries[name] = self._runner(name).advance(entries[name], level, self.first)
                 if entries[name].state != "running":
                     self._release(name)
         else:
             self._play_afar(names, level)
         self.selector.screen()
-        for name in self.runners.keys() - self.selector.running:
-            self._release(name)
 
     def _play_afar(self, names: list[Hashable], level: float) -> None:
         entries, common = self.selector.entries, (self.goal, self.options, level, self.first)
@@ -123,26 +95,27 @@ class Rounds:
             Task(self.recipes[name], _restart, self.recipes[name], entries[name], *common)
             for name in names
         ]
-        for name, (entry, faithful) in zip(names, run_all(tasks, self.executor), strict=True):
+        for name, (entry, faithful, habits) in zip(
+            names, run_all(tasks, self.executor), strict=True
+        ):
             self.repeated += entries[name].report.n
-            entries[name] = entry
+            entries[name], self.habits = entry, self.habits | habits
             if not faithful:
                 self.erratic.add(name)
 
     def _release(self, name: Hashable) -> None:
         if runner := self.runners.pop(name, None):
+            self.habits |= runner.stream.habits.found
             runner.close()
 
     def _shortfall(self, name: Hashable) -> float:
         look = self.selector.entries[name].look
         return look.shortfall(self.goal) if look else 0.0
 
-    def _reached(self, name: Hashable, level: float) -> bool:
-        return _HOME_STRETCH < self._shortfall(name) <= _SLACK * level
-
     def _next_level(self) -> float:
         """The next that at least doubles some run. The last but one must look worth its repeat."""
-        furthest = max(map(self._shortfall, self.selector.running))
+        if not (furthest := max(map(self._shortfall, self.selector.running))):
+            return math.inf
         level: int = _STRIDE ** max(0, math.floor(math.log(furthest / 2, _STRIDE)))
         return 1 if level == _STRIDE and not self._promising(level) else level
 
@@ -167,18 +140,21 @@ class Rounds:
         deadline = next(iter(self.recipes.values())).deadline
         if deadline.passed and any(e.state == "exhausted" for e in self.selector.entries.values()):
             notes += (f"The budget of {deadline.seconds:,.12g} s is spent.",)
-        return replace(self.selector.result(), repeated=self.repeated, notes=notes)
+        return replace(
+            self.selector.result(), repeated=self.repeated, notes=notes + in_words(self.habits)
+        )
 
 
 def _restart(
     recipe: Recipe, entry: Entry, goal: Goal, options: Mapping[str, Any], level: float, first: int
-) -> tuple[Entry, bool]:
+) -> tuple[Entry, bool, frozenset[Habit]]:
     """A worker's part of a round, and whether the model repeated itself faithfully."""
     with closing(Runner(recipe, goal, options)) as runner:
         before = entry.report
         # Workers' processors may round differently.
         faithful = not before.n or (
             (mean := runner.look_at(before.n).mean) is not None
-            and abs(mean - before.mean) <= 1e-3 * before.standard_error
+            and abs(mean - before.mean) <= 1e-3 * (before.standard_error or abs(mean))
         )
-        return runner.advance(entry, level, first), faithful or recipe.deadline.passed
+        entry = runner.advance(entry, level, first)
+        return entry, faithful or recipe.deadline.passed, runner.stream.habits.found

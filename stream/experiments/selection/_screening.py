@@ -5,24 +5,29 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from steadystream._errors import InputError, listing, whole_number
 from steadystream.engine import (
     PATIENCE,
     Ending,
+    Grade,
     Report,
     Status,
     Stopping,
     percent,
     roughly,
 )
+from steadystream.experiments._results import quoted
 from steadystream.experiments.selection._bounds import Look, approach, first_look, next_look
 from steadystream.experiments.selection._goal import Goal
-from steadystream.experiments.selection._result import Alternative, Selection, State, quoted, ranked
+from steadystream.experiments.selection._result import Alternative, Selection, State, ranked
 
 _FORMAT = 1
 _NOTHING_YET = Report(Status.WARMING_UP, "No observations have arrived.", 0, {})
 # A live run must be seen often enough to be dropped in good time.
 _LIVE_GROWTH = 1.5
+_QUICKENING = 1.3
 _ENDINGS: dict[Ending | None, str] = {
     Ending.BUDGET: "spent its budget",
     Ending.GIVEN_UP: "was given up",
@@ -38,13 +43,31 @@ class Entry:
     beaten_by: Hashable | None = None
     trusted_at: int = 0
     look: Look | None = None
+    scores: tuple[tuple[int, float], ...] = ()  # at the lengths at which it was not yet trusted
 
     def take(self, report: Report, ended: bool, goal: Goal) -> None:
         self.report, self.look = report, Look.of(report, goal)
         if self.look:
-            self.trusted_at = report.n
+            self.trusted_at, self.scores = report.n, ()
+        elif report.mean is not None:
+            self.scores += ((report.n, goal.sign * report.mean),)
         if ending := self.ending(goal, ended):
             self.state = "finished" if ending is Ending.READY else "exhausted"
+
+    @property
+    def running_away(self) -> bool:
+        """It drifts, and has lost about twice as much in its last doubling as in the one before.
+
+        An overloaded queue does. A warm-up slows down, and a random walk seldom keeps the pace.
+        """
+        if self.report.grade is not Grade.DRIFTING or len(self.scores) < 4:
+            return False
+        lengths, scores = np.transpose(self.scores)
+        falls = np.diff(np.interp(lengths[-1] / np.array([8, 4, 2, 1]), lengths, -scores))
+        quickening = (falls[1:] > _QUICKENING * falls[:-1]).all() and falls[0] > 0
+        return bool(
+            lengths[-1] >= 8 * lengths[0] and quickening and falls.sum() > 3 * self.report.sd
+        )
 
     def ending(self, goal: Goal, ended: bool) -> Ending | None:
         precise = self.look is not None and self.look.shortfall(goal) <= 1
@@ -115,7 +138,7 @@ class Selector:
         return sorted(looks, key=lambda pair: -pair[1].score)
 
     def screen(self) -> None:
-        """Drop whatever is clearly worse than another. A sole survivor need not go on."""
+        """Drop whatever is clearly worse than another."""
         # A rival that is both worse and less precise than another would add nothing.
         rivals: list[tuple[Hashable, Look]] = []
         for name, look in self.contenders():
@@ -123,6 +146,16 @@ class Selector:
                 self.entries[name].state, self.entries[name].beaten_by = "dropped", victors[0]
             elif look.error < (rivals[-1][1].error if rivals else math.inf):
                 rivals.append((name, look))
+        self.drop_the_unstable()
+
+    def drop_the_unstable(self) -> None:
+        """Those that run away, far behind the leader. A sole survivor need not go on."""
+        for leader, look in self.contenders()[:1]:
+            for entry in self.entries.values():
+                if entry.state == "running" and entry.running_away:
+                    margin = self.goal.indifference + 3 * (entry.report.sd + look.error)
+                    if look.score - entry.scores[-1][1] > margin:
+                        entry.state, entry.beaten_by = "dropped", leader
         kept = [entry for entry in self.entries.values() if entry.state != "dropped"]
         if len(self.entries) == self.goal.k and len(kept) == 1:
             kept[0].state = "finished"
@@ -131,7 +164,10 @@ class Selector:
         """With the report's status and reason put in the selection's terms."""
         entry = self.entries[name]
         status, reason = Status.CONVERGED, "Its mean is precise enough for the selection."
-        if entry.state == "dropped":
+        if entry.state == "dropped" and not entry.report.trusted:
+            status = Status.EXHAUSTED
+            reason = f"It is unstable, and drifts ever further behind {quoted(entry.beaten_by)}."
+        elif entry.state == "dropped":
             reason = f"It is clearly worse than {quoted(entry.beaten_by)}."
         elif entry.state == "exhausted":
             status, reason = Status.EXHAUSTED, f"It {self._failure(entry)}"

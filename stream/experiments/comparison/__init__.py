@@ -1,0 +1,1 @@
+"""Differences from a baseline, under common random numbers."""
