@@ -35,7 +35,7 @@ _FEWEST_PER_CHAIN = 16
 _CLEARANCE = 5.0
 # Replications that stop at a target do so soonest when their variance is luckily low. It is taken
 # to be twice as large at this number, and the allowance fades with the square.
-_LUCKY_UNTIL, _SKEWED = 16, 2.0
+_LUCKY_UNTIL, _SKEWED = 18, 2.0
 _TAIL, _FEWEST_BEYOND = 0.1, 4
 
 
