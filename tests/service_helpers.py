@@ -36,7 +36,7 @@ class Listener:
     def note(self, text):
         self.notes.append(text)
 
-    def report(self, report, run=None):
+    def report(self, report, run=None, replaced=False):
         self.reports.append((run, report))
 
     def selection(self, selection, final=False):
@@ -60,7 +60,7 @@ class Rig:
         settings = (defaults or {}, Limits(**limits), self.audience)
         self.runs = SelectionRuns(*settings, **goal) if goal else Runs(*settings)
         self.checkpoints = Checkpoints(state, self.runs) if state else None
-        self.service = Service(self.runs, state and self.checkpoints.save, once)
+        self.service = Service(self.runs, self.checkpoints, once)
 
     def crash(self):
         self.checkpoints.close()

@@ -35,7 +35,7 @@ def command(seed: int, options: dict[str, Any], output: Output) -> int:
         options["rel_precision"] = 0.05
     runs = Runs(options, Limits(), output)
     runs.monitor({"metrics": ["wait"]})  # refuses a target for any other metric
-    service = Service(runs, save=None, once=True)
+    service = Service(runs, store=None, once=True)
     with closing(Sockets(Endpoints({"bind": ("127.0.0.1:*",)}))) as sockets:
         server, [(_, address)] = Server(service, sockets), sockets.opened
         output.note(

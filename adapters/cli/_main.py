@@ -1,5 +1,7 @@
 """The command group, and how errors reach the user."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -16,6 +18,7 @@ _COMMANDS = {
     "exec": "Run a program, read its output, and end it at the stop.",
     "serve": "Watch runs that publish over ZeroMQ.",
     "status": "List the runs of a live server.",
+    "control": "Stop, forget or change a run of a live server.",
     "keys": "Make a pair of keys for an encrypted connection.",
 }
 
@@ -39,6 +42,8 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # for a name that its encoding lacks
         try:
             return super().invoke(ctx)
         except BrokenPipeError:

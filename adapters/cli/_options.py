@@ -1,7 +1,7 @@
 """The flags that set up a monitor, which every command that judges a run takes."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import click
@@ -134,12 +134,14 @@ def wall_clock_option(command: Callable[..., Any]) -> Callable[..., Any]:
     return click.option("--max-seconds", type=float, metavar="S", help=text)(with_budget)
 
 
-def monitor_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def monitor_options(
+    command: Callable[..., Any], only: Collection[str] = _FLAGS
+) -> Callable[..., Any]:
     """Add the flags, and pass those given as `options`, a dict of keywords for `Monitor`."""
 
     @functools.wraps(command)
     def with_options(**arguments: Any) -> Any:
-        values = {name: arguments.pop(name) for name in _FLAGS}
+        values = {name: arguments.pop(name) for name in only}
         options = {name: x for name, x in values.items() if x is not None and x is not False}
         try:
             Monitor(**options)
@@ -152,5 +154,6 @@ def monitor_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     decorated: Callable[..., Any] = with_options
     for name, (flag, settings, text) in reversed(_FLAGS.items()):
-        decorated = click.option(flag, name, help=text, **settings)(decorated)
+        if name in only:
+            decorated = click.option(flag, name, help=text, **settings)(decorated)
     return decorated

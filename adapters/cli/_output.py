@@ -9,13 +9,14 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TextIO
 
 import click
 
 from steadystream._errors import InputError
-from steadystream.engine import Event, Monitor, Report, printable
+from steadystream.engine import Event, Monitor, Report, extent, printable
 
 if TYPE_CHECKING:
     from steadystream.adapters.display._live import Live
@@ -33,6 +34,7 @@ class Output:
         self, as_json: bool, html: Path | None = None, http: int | None = None, live: bool = False
     ) -> None:
         self.as_json = as_json
+        self.stamped = False  # with the time, as a log is
         self._html, self._http, self._wants_live = html, http, live
         self._live: Live | None = None
         self._reports: dict[str | None, Report] = {}
@@ -76,24 +78,26 @@ class Output:
         if self._live:
             self._live.refresh()
 
-    def note(self, text: str) -> None:
+    def note(self, text: str, stamp: bool = True) -> None:
         self._make_way()
-        click.echo(_wrapped(printable(text), sys.stderr), err=True)
+        click.echo(_wrapped(self._stamp() * stamp + printable(text), sys.stderr), err=True)
 
     def record(self, fields: dict[str, Any], text: str) -> None:
         """A result other than a report: `fields` with --json, else `text`."""
         self._make_way()
-        click.echo(json.dumps(fields) if self.as_json else text)
+        click.echo(json.dumps(fields | self._time()) if self.as_json else text)
 
-    def report(self, report: Report, run: str | None = None) -> int:
+    def report(self, report: Report, run: str | None = None, replaced: bool = False) -> int:
         """Print a run's final report, and return the exit status that goes with it."""
-        if self._live and run in self._live.board.runs:
+        if self._live and run in self._live.board.runs and not replaced:
             self._live.board.end(report, run)
         if self._html is not None:
             self._reports.pop(run, None)
             self._reports[run] = report
             if len(self._reports) > _MOST_RUNS_IN_HTML:
                 del self._reports[next(iter(self._reports))]
+        if self.stamped:
+            self.note(f"Run {run!r}: {report.status.replace('_', ' ')} after {extent(report)}.")
         text = ("" if run is None else f"{printable(run)}: ") + _fitted(report)
         self.record({"event": "report", **_named(run), **report.to_dict()}, text)
         return CONVERGED if report.converged else NOT_CONVERGED
@@ -110,12 +114,19 @@ class Output:
     def _go_live(self) -> None:
         from steadystream.adapters.display._live import Live
 
-        self._live = Live(None if self.as_json else sys.stderr)
+        self._live = Live(None if self.as_json else sys.stderr, self._stamp)
         if self._http is not None:
             from steadystream.adapters.display.page._server import PageServer
 
             self._live.page = PageServer(self._live.board, self._http)
             self.note(f"Live page: {self._live.page.address}")
+
+    def _time(self) -> dict[str, str]:
+        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        return {"time": now} if self.stamped else {}
+
+    def _stamp(self) -> str:
+        return "".join(f"{each} " for each in self._time().values())
 
     def _make_way(self) -> None:
         if self._live:
@@ -123,7 +134,7 @@ class Output:
 
     def _event(self, event: Event, run: str | None) -> None:
         if self.as_json:
-            click.echo(json.dumps({**event.to_dict(), **_named(run)}))
+            click.echo(json.dumps({**event.to_dict(), **_named(run), **self._time()}))
         elif self._live:
             self._live.event(event, run)
 

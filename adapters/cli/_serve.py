@@ -9,6 +9,7 @@ import click
 
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import NOT_CONVERGED, Output, output_options
+from steadystream.adapters.cli._spool import spooled
 
 if TYPE_CHECKING:
     from steadystream.adapters.zmq.server._runs import Runs
@@ -41,8 +42,16 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 @click.option("--max-chains", **_COUNT, help="The most chains in a run [1000].")
 @click.option("--max-metrics", **_COUNT, help="The most metrics in a run [10000].")
 @click.option("--max-memory", **_COUNT, help="The most MiB for all runs together [4096].")
+@click.option(
+    "--wait-for-jobs", type=_POSITIVE, metavar="S", help="How long a job may stay away [86400]."
+)
+@click.option(
+    "--keep-runs", type=click.IntRange(min=0), metavar="N", help="Prune older finished runs."
+)
+@click.option("--keep-days", type=_POSITIVE, metavar="D", help="Prune finished runs this old.")
 @monitor_options
 @wall_clock_option
+@spooled()
 @output_options(live=True)
 def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
     """Judge runs whose output arrives over ZeroMQ, and tell them when to stop.
@@ -65,14 +74,14 @@ def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
     runs = _runs(flags, options, output)
     with ExitStack() as stack:
         signals = _catch_signals(stack)
-        save = None
+        store, output.stamped = None, True
         if flags["state"]:
-            save = stack.enter_context(closing(Checkpoints(flags["state"], runs))).save
-        sockets = stack.enter_context(closing(Sockets(endpoints)))
-        service = Service(runs, save, flags["once"])
+            store = stack.enter_context(closing(Checkpoints(flags["state"], runs)))
+        sockets = stack.enter_context(closing(Sockets(endpoints, runs.limits.memory)))
+        service = Service(runs, store, flags["once"], sockets.is_operator)
         server = Server(service, sockets, flags["dtype"])
         for role, address in sockets.opened:
-            output.note(f"Listening: --{role} {address}")
+            output.note(f"Listening: --{role} {address}", stamp=False)
         while not (signals or server.finished):
             server.turn()
         saved = server.shut_down()
@@ -86,10 +95,13 @@ def _runs(flags: dict[str, Any], options: dict[str, Any], output: Output) -> "Ru
     from steadystream.adapters.zmq.protocol._limits import MIB, Limits
     from steadystream.adapters.zmq.server._runs import Runs
     from steadystream.adapters.zmq.server._selection import SelectionRuns
+    from steadystream.adapters.zmq.server._sockets import most_connections
 
     given = {name: flags[f"max_{name}"] for name in ("runs", "chains", "metrics")}
     given |= {"memory": (flags["max_memory"] or 0) * MIB, "silence": flags["silence"]}
-    limits = Limits(**{name: value for name, value in given.items() if value})
+    given |= {"wait": flags["wait_for_jobs"], "connections": most_connections()}
+    keep = {name: flags[name] for name in ("keep_runs", "keep_days")}
+    limits = Limits(**{name: value for name, value in given.items() if value}, **keep)
     goal = {name: flags[name] for name in ("indifference", "minimize")}
     if flags["select"] is None and not any(goal.values()):
         return Runs(options, limits, output)

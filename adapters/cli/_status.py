@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from steadystream.adapters.cli._output import Output
-from steadystream.engine import figure, printable
+from steadystream.adapters.display._phrases import duration
+from steadystream.engine import figure, printable, roughly
 
 
 @click.command("status")
@@ -38,11 +39,22 @@ def _describe(run: dict[str, Any]) -> list[str]:
     if width := run["half_width"]:
         facts.append(f"mean {figure(run['mean'], width)} ± {figure(width, width)}")
     facts += [f"{run[kind]:,} {kind}" for kind in ("metrics", "chains") if run[kind] > 1]
+    grades = run.get("grades") or {}
+    facts += [
+        f"{n:,} " * (run["metrics"] > 1) + grade.replace("_", " ") for grade, n in grades.items()
+    ]
+    if run.get("remaining"):
+        facts.append(f"about {roughly(run['remaining'])} more")
+    if (seconds := run.get("last_contact")) is not None:
+        facts.append(f"last contact {duration(seconds)} ago")
     if run["status"] not in ("converged", "exhausted"):
         silent = [str(each["chain"]) for each in run["publishers"] if each["state"] == "silent"]
         facts += [f"silent: chain {', '.join(silent)}"] * bool(silent) + ["silent"] * run["silent"]
         if run["publishers"] and (missing := run["chains"] - len(run["publishers"])):
             facts.append(f"{missing:,} yet to join")
     title = f"{run['run']} (#{run['serial']}{', replaced' * run['replaced']})"
-    details = [f"  {text}" for text in (run["reason"], run["trouble"]) if text]
+    failures = (
+        f"chain {p['chain']}: {p['failure']}" for p in run["publishers"] if p.get("failure")
+    )
+    details = [f"  {text}" for text in (run["reason"], run["trouble"], *failures) if text]
     return [f"{title}: {', '.join(facts)}", *details]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
@@ -23,10 +24,10 @@ _despite_a_lost_stream = suppress(OSError)
 class Live:
     """Shows progress on `stream`, if there is one. Use it in the thread that owns the monitors."""
 
-    def __init__(self, stream: TextIO | None) -> None:
+    def __init__(self, stream: TextIO | None, stamp: Callable[[], str] = str) -> None:
         self.board = Board()
         self.page: PageServer | None = None
-        self._lines = None if stream is None else Lines(stream)
+        self._lines = None if stream is None else Lines(stream, stamp)
         self._terminal: TerminalView | None = None
         if stream is not None and _can_redraw(stream):
             from steadystream.adapters.display.terminal._view import TerminalView

@@ -5,17 +5,20 @@ serves the first two. A `Series` takes one stream of observations down that path
 `StopLoop` ends a run of one or more of them.
 """
 
-from steadystream.engine._loop import StopLoop
-from steadystream.engine._monitor import (
-    Monitor,
-    Options,
+from steadystream.engine._handles import (
     drain,
+    end,
     last_word,
     notes_of,
+    reopened,
+    retarget,
+    set_lost,
     settings_of,
     time_out,
     until_next_look,
 )
+from steadystream.engine._loop import StopLoop
+from steadystream.engine._monitor import Monitor, Options
 from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._settings import FEWEST_REPLICATIONS, TARGETS, Settings
 from steadystream.engine.decide._source import LeftOut
@@ -99,6 +102,7 @@ __all__ = [
     "barred",
     "combine",
     "drain",
+    "end",
     "extent",
     "figure",
     "frame",
@@ -118,8 +122,11 @@ __all__ = [
     "read_block",
     "records",
     "renamed",
+    "reopened",
+    "retarget",
     "roughly",
     "sentence",
+    "set_lost",
     "settings_of",
     "slowest_first",
     "surely_usable",

@@ -165,7 +165,7 @@ class StopLoop:
                 status, clause = Status.EXHAUSTED, narrator.exhausted(because, clause, n, metrics)
         return Report(
             status=status,
-            reason=sentence(clause),
+            reason=sentence(clause + narrator.losses()),
             n=n,
             metrics=metrics,
             remaining=None if barred else _remaining(n, looks),
@@ -187,7 +187,7 @@ class StopLoop:
             discard=self._offset + _discard(looks, judged, revised),
             lengths=tuple(self._offset + each.offered for each in views[0].chains)
             * all(each.auxiliary for each in views[1:]),
-            _summaries=tuple(Summary.of(a.rows, a.chains, b, a.history) for a, b in looks if b),
+            _summaries=tuple(Summary.of(a.rows, a.judged, b, a.history) for a, b in looks if b),
         )
 
     def _worded(self, estimates: Estimates) -> Estimates:
@@ -213,6 +213,7 @@ class StopLoop:
         events = []
         for series in self.series:
             if not series.closed:
+                series.shed()
                 events += series.close(series.check(last=True))
         return events + self._close(self.look(may_stop=True, because=because))
 

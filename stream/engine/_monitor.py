@@ -1,13 +1,12 @@
 """The monitor: observations go in, events come out. It does no I/O."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self, TypedDict
 
 from steadystream.engine._loop import StopLoop
 from steadystream.engine._state import read_state, restore_state, write_state
 from steadystream.engine.decide._settings import Settings, Target
 from steadystream.engine.decide._shift import DriftDetector
-from steadystream.engine.decide._source import SourceNotes
 from steadystream.engine.estimate._rules import IntervalRule, WarmupRule
 from steadystream.engine.intake._intake import Intake
 from steadystream.engine.report._events import Event, Subscriber
@@ -209,35 +208,3 @@ class Monitor(Intake[Event]):
 
     def __repr__(self) -> str:
         return f"<Monitor: {self.n:,} observations{', stopped' * self.stopped}>"
-
-
-# These serve the adapters, and are functions so that they stay off the public class.
-
-
-def settings_of(monitor: Monitor) -> Settings:
-    return monitor._loop.settings
-
-
-def notes_of(monitor: Monitor) -> SourceNotes:
-    return monitor._loop.narrator.source
-
-
-def until_next_look(monitor: Monitor) -> int | None:
-    """How many more observations bring the next look; None before the first."""
-    return monitor._series.next_look - monitor.n if monitor._series.names else None
-
-
-def drain(monitor: Monitor, items: Iterable[Any]) -> None:
-    """`update` with each item until the stop, as quickly as can be."""
-    monitor._drain(items, lambda: monitor.stopped)
-
-
-def last_word(monitor: Monitor) -> Report:
-    """The report at the stop, unless the source has since shown that it cannot stand."""
-    result = monitor.result or monitor.report()
-    withdrawn = result.converged and notes_of(monitor).misread()
-    return monitor._loop.look(True, "the data ended") if withdrawn else result
-
-
-def time_out(monitor: Monitor, seconds: float) -> None:
-    monitor._loop.time_out(seconds)

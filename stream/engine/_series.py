@@ -1,7 +1,7 @@
 """Metrics that share a count or a clock: when they are checked, and the events of each check."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
 
@@ -28,7 +28,7 @@ from steadystream.engine.report._events import Continue, Event, Shift, Truncatio
 from steadystream.engine.report._sentences import Narrator, sentence
 
 _LEAST_GROWTH, _WATCH_GROWTH, _MOST_GROWTH = 17 / 16, 5 / 4, 4
-_HISTORY = 64
+_HISTORY, _SOONEST = 64, 16
 
 
 class Series:
@@ -96,6 +96,28 @@ class Series:
         self.announced = np.full(len(self.rows), np.nan)  # the cut in each metric's last Truncation
         self.calm_since = np.full(len(self.rows), np.inf)
 
+    @property
+    def judged(self) -> list[Chain]:
+        """The chains, with an empty one in place of each that is set aside."""
+        aside = self.narrator.source.aside
+        return [Chain(each.layout) if i in aside else each for i, each in enumerate(self.chains)]
+
+    def set_lost(self, lost: Mapping[int, str]) -> None:
+        """No more will come from those chains, for those reasons. Any other is awaited again."""
+        source = self.narrator.source
+        source.lost, source.aside = dict(lost), {}
+        if self.names and not self.closed:
+            self.next_check = self.next_look = min(self.next_look, max(self.n + 1, _SOONEST))
+
+    def shed(self) -> None:
+        """Set aside the lost chains that cannot have settled. One that disagrees still counts."""
+        source = self.narrator.source
+        while source.lost.keys() - source.aside.keys() and (check := self.check(brief=True)):
+            more = check.evidence.unfit_chains(source.lost.keys() - source.aside.keys())
+            if not more or len(source.aside) + len(more) == len(self.chains):
+                return
+            source.aside |= {i: self.chains[i].n for i in more}
+
     def add_chain(self) -> None:
         self.chain_count = checked_chains(self.chain_count + 1)
         self._closing_check = None
@@ -110,11 +132,12 @@ class Series:
                 chain.keep_draws()
 
     def look(self, n: int) -> list[Event]:
-        moved, alarms = self.watch.look(self.chains)
+        moved, alarms = self.watch.look(self.judged)
         if n < self.next_check and np.isnan(moved).all():
             self._schedule(n, self.next_check)
             return []
         spent = n == self.settings.max_samples
+        self.shed()
         check = self.check(last=spent, brief=not spent)
         events = [] if check is None else self._shifts(check, moved, alarms)
         self.hopeless = bool(check and check.evidence.hopeless)
@@ -152,24 +175,25 @@ class Series:
         settings, source = self.settings, self.narrator.source
         for chain in self.chains:
             chain.flush()
-        if self._closing_check and self._closing_check.n == self.n:
+        if self._closing_check and self._closing_check.n + self._unjudged == self.n:
             return self._closing_check
-        if not any(chain.has_weight for chain in self.chains):
+        chains = self.judged
+        if not any(chain.has_weight for chain in chains):
             return None
         last |= self.closed or not settings.auto_stop
         with np.errstate(all="ignore"):
-            found = assess(self.chains, settings.rules, self.watch.earliest)
+            found = assess(chains, settings.rules, self.watch.earliest)
             evidence = Evidence(
-                found, self.chains, settings, self.targets, self.calm_since, last, source
+                found, chains, settings, self.targets, self.calm_since, last, source
             )
             check = Check(evidence, self.watch.armed, self._minor(), self.hidden, self.alone)
-            if not any(chain.draws for chain in self.chains) or (
+            if not any(chain.draws for chain in chains) or (
                 brief and not (check.ready.all() or evidence.hopeless)
             ):
                 return check
             divergent = {i: each.indices for i, each in source.divergences.items()}
             evidence.shapes = shapes_of(
-                self.chains, found.cuts, found.kept, settings.confidence, divergent
+                chains, found.cuts, found.kept, settings.confidence, divergent
             )
             return Check(evidence, self.watch.armed, self._minor(), self.hidden, self.alone)
 
@@ -196,7 +220,7 @@ class Series:
 
     def _estimates(self, check: Check, rows: list[int]) -> dict[str, Estimate]:
         found, minor = (
-            estimates_of(check, rows, self.weighted, self._texts, self.chains),
+            estimates_of(check, rows, self.weighted, self._texts, self.judged),
             self._minor(),
         )
         if self.narrator.source.labels or minor.any():
@@ -204,6 +228,10 @@ class Series:
             pairs = zip(rows, found, strict=True)
             found = [replace(e, label=label(self.rows[i]), minor=bool(minor[i])) for i, e in pairs]
         return dict(zip((self.rows[i] for i in rows), found, strict=True))
+
+    @property
+    def _unjudged(self) -> int:
+        return sum(self.narrator.source.aside.values())
 
     def _minor(self) -> Bools:
         """The minor metrics, and their quantiles."""
@@ -237,7 +265,8 @@ class Series:
 
     def _continue(self, check: Check, shifted: bool) -> Continue:
         n, remaining = check.n, check.remaining(check.slowest)
-        self._schedule(n, min(max(check.next_check, n * _LEAST_GROWTH), n * _MOST_GROWTH))
+        due = min(max(check.next_check, n * _LEAST_GROWTH), n * _MOST_GROWTH)
+        self._schedule(n + self._unjudged, due + self._unjudged)
         if len(self.history) == _HISTORY:
             del self.history[1::2]
         self.history.append((n, check.found.mean, check.evidence.half_width))

@@ -43,6 +43,8 @@ def write_state(series: Series, result: Report | None) -> bytes:
         "options": {**options, "chains": series.chain_count},
         "names": series.names,
         "timed": series.timed,
+        "lost": list(series.narrator.source.lost.items()),
+        "aside": list(series.narrator.source.aside.items()),
         "result": result.to_dict() if result else None,
     }
     arrays: dict[str, Any] = {}
@@ -76,6 +78,8 @@ def read_state(data: bytes, objects: dict[str, Any]) -> Iterator[Saved]:
 
 
 def restore_state(saved: Saved, series: Series) -> None:
+    source = series.narrator.source
+    source.lost, source.aside = (dict(saved.header.get(name, ())) for name in ("lost", "aside"))
     if saved.result:
         series.close(None)
     if not saved.names:

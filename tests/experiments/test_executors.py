@@ -112,7 +112,11 @@ def test_a_lost_scheduler_is_named_and_the_standing_is_kept():
         client.sync(client.cluster.scheduler.close)
 
     hasty = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "3s"})
-    with hasty, dask_cluster(1) as client, pytest.raises(ss.ModelError, match="scheduler") as caught:
+    with (
+        hasty,
+        dask_cluster(1) as client,
+        pytest.raises(ss.ModelError, match="scheduler") as caught,
+    ):
         ss.select_best(normals(0, 0), 0.005, seed=1, executor=client, on_round=lose)
     assert caught.value.selection.n > 0
 

@@ -2,6 +2,7 @@
 
 import textwrap
 import time
+from collections.abc import Callable
 from typing import TextIO
 
 from steadystream.adapters.display import _phrases as phrases
@@ -25,8 +26,8 @@ _FIRST_GAP, _LONGEST_GAP = 2.0, 300.0
 class Lines:
     """A line for each event and, since checks grow rare, a bulletin from time to time."""
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO, stamp: Callable[[], str] = str) -> None:
+        self._stream, self._stamp = stream, stamp
         self._gap, self._due = _FIRST_GAP, time.monotonic() + _FIRST_GAP
         self._told: dict[str | None, int] = {}  # each run's length at its last bulletin
         self._check: tuple[str | None, int] = (None, -1)
@@ -69,7 +70,7 @@ class Lines:
         self._say(run.name, report.n, ", ".join(parts))
 
     def _say(self, run: str | None, n: int, text: str) -> None:
-        line = printable(f"{'' if run is None else run + ' '}[{n:,}] {text}")
+        line = printable(f"{self._stamp()}{'' if run is None else run + ' '}[{n:,}] {text}")
         line = textwrap.fill(line, _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
         print(encodable(line, self._stream), file=self._stream, flush=True)
 

@@ -11,7 +11,7 @@ from steadystream.engine import Settings
 
 
 def prepare_hello(
-    run: str, chain: int, chains: int | None, options: dict[str, Any]
+    run: str, chain: int, chains: int | None, resume_at: int | None, options: dict[str, Any]
 ) -> tuple[dict[str, Any], Rows]:
     """The fields of its hello, and the checker of its observations."""
     chain = whole_number("chain", chain, 0)
@@ -30,6 +30,13 @@ def prepare_hello(
         own["max_seconds"] = positive("max_seconds", seconds)
     if not all(isinstance(rule, str | float) for rule in (settings.warmup, settings.interval)):
         raise InputError("code cannot be sent to the server: give warmup and interval by name")
-    hello = {"run": checked_name("run", run), "chain": chain, "chains": chains, "options": own}
+    hello: dict[str, Any] = {
+        "run": checked_name("run", run),
+        "chain": chain,
+        "chains": chains,
+        "options": own,
+    }
+    if resume_at is not None:
+        hello["resume_at"] = whole_number("resume_at", resume_at, 0)
     rows = Rows(settings.metrics, skip=settings.on_invalid == "skip")
     return {**hello, "publisher": uuid.uuid4().hex}, rows

@@ -1,36 +1,30 @@
 """The simulation's end of the lossless service."""
 
 import logging
-import math
 import os
-import struct
-import threading
+import sys
 from contextlib import suppress
+from functools import partial
 from time import monotonic
 from typing import Any, Self
 
 import numpy as np
 
 from steadystream._errors import InputError, whole_number
-from steadystream._types import Floats
 from steadystream.accumulators._base import LARGEST
 from steadystream.adapters.zmq.client import _lifetime
+from steadystream.adapters.zmq.client._batcher import WIRE, Batcher
 from steadystream.adapters.zmq.client._connection import Connection
 from steadystream.adapters.zmq.client._hello import prepare_hello
 from steadystream.adapters.zmq.client._sender import Sender, ServiceError
 from steadystream.adapters.zmq.client._transport import Transport
+from steadystream.adapters.zmq.client._worker import Worker
 from steadystream.adapters.zmq.protocol._addresses import DEFAULT_ADDRESS
 from steadystream.adapters.zmq.protocol._limits import MIB
 from steadystream.engine import Report, as_block, surely_usable
 from steadystream.experiments.selection._result import Selection
 
 _LOWEST = -LARGEST
-_WIRE = np.dtype("<f8")
-_LEAST_BATCH, _MOST_BATCH = 512, 131_072  # values
-_AGE = 0.02  # seconds after which a batch goes, full or not
-_IDLE = 0.1  # how often to listen while the caller sends nothing
-_SLOW = 0.25  # a pause between observations that marks a slow simulation
-_ANSWER = 0.05  # how long to wait for the outcome of a check
 _HURRY = 5.0  # the most that a process on its way out waits for the server
 _log = logging.getLogger("steadystream")
 
@@ -44,7 +38,7 @@ class Publisher:
         print(out.result)
 
     Every observation up to the stop is counted exactly once, or `ServiceError` is raised. Use a
-    publisher from one thread, in the process that made it.
+    publisher from one thread, in the process that made it. Its signal handlers may use it too.
 
     Args:
         address: the server's.
@@ -54,6 +48,9 @@ class Publisher:
         key: a client's file from `steadystream keys`.
         buffer: the most bytes of observations to hold while the server is away.
         timeout: how many seconds to wait for it when the buffer is full, or to flush or close.
+        resume_at: the index of the next observation, for a job that can restart from a checkpoint
+            of its own; 0 at first. Those that the server has already are passed over. Unless it
+            is closed, such a job's chain stays open for the next one.
         options: the run's own targets, `max_seconds`, and any keyword of `Monitor` but code.
     """
 
@@ -67,25 +64,25 @@ class Publisher:
         key: str | os.PathLike[str] | None = None,
         buffer: int = 64 * MIB,
         timeout: float = 30.0,
+        resume_at: int | None = None,
         **options: Any,
     ) -> None:
-        hello, self._rows = prepare_hello(run, chain, chains, options)
-        self._buffer = whole_number("buffer", buffer, 1024)
+        hello, self._rows = prepare_hello(run, chain, chains, resume_at, options)
+        buffer = whole_number("buffer", buffer, 1024)
         if not (isinstance(timeout, float | int) and timeout > 0):
             raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}")
-        self._timeout = timeout
-        self._sender = Sender(hello, self._buffer // 4, monotonic())
-        self._label = f"run {run!r}, chain {chain}"
-        self._transport = Transport(self._sender, Connection(address, key), self._label)
-        # The next batch: what is packed, then the values that `send` appends without the lock.
-        self._packed = bytearray()
-        self._values: list[float] = []
-        self._allow(0)
-        self._last_batch = monotonic()
-        self._unusable: str | None = None
-        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._sender, self._label = (
+            Sender(hello, buffer // 4, monotonic()),
+            f"run {run!r}, chain {chain}",
+        )
+        self._worker = Worker(self._upkeep)
+        link = Connection(address, key)
+        self._transport = Transport(self._sender, link, self._label, self._worker.heed_caller)
+        self._batcher = Batcher(self._rows, self._sender, self._transport, buffer, timeout)
+        self._closed = False
+        self._closing_error: ServiceError | None = None
+        self._worker.start()
         _lifetime.register(self)
-        threading.Thread(target=self._keep_up, name="steadystream publisher", daemon=True).start()
 
     @property
     def stopped(self) -> bool:
@@ -114,95 +111,74 @@ class Publisher:
 
     @property
     def n(self) -> int:
-        """The observations taken by `send` and `send_many`."""
-        with self._lock:
-            staged = len(self._packed) // 8 + len(self._values)
-            return self._sender.added + staged // (self._rows.width or 1)
+        """The index of the next observation: how many have been taken, from `resume_at` on."""
+        return self._worker.call(self._batcher.count)
 
     def send(self, x: Any, time: float | None = None) -> None:
         """Add one observation, as for `Monitor.update`."""
-        values = self._values
+        batcher = self._batcher
+        values = batcher.values
         if (
             isinstance(x, float)
             and time is None
-            and len(values) < self._room_for_floats
+            and len(values) < batcher.room_for_floats
             and x < LARGEST
             and x > _LOWEST
         ):
             values.append(x)
-        elif len(values) < self._room and (row := self._rows.one(x, time)):
+        elif len(values) < batcher.room and (row := self._rows.one(x, time)):
             values.extend(row)
         else:
             self.send_many(as_block(x), None if time is None else [time])
 
     def send_many(self, xs: Any, times: Any = None) -> None:
         """Add a block, as for `Monitor.update_many`. The caller may reuse its arrays."""
-        with self._lock:
-            if times is None and self._packed_plainly(xs):
-                return
-            self._check_usable()
-            before, last_time = self.n, self._rows.last_time
-            rows = self._rows.many(xs, times, before)
-            if rows is None:
-                return
-            if not self._sender.added:
-                self._sender.describe(self._rows.names, self._rows.timed)
-            due, pause = self._sender.due, monotonic() - self._last_batch
-            step = max(1, min(_MOST_BATCH, self._buffer // 32) // rows.shape[1])
-            try:
-                for start in range(0, len(rows), step):
-                    self._take(rows[start : start + step])
-            except BaseException:  # the rest may be sent again, and its times must still do
-                taken = self.n - before
-                self._rows.last_time = (
-                    rows[taken - 1, 0] if taken and self._rows.timed else last_time
-                )
-                raise
-            if (pause > _SLOW or before < due <= self.n) and not self._transport.server_is_away:
-                self._await_answer(min(max(pause / 10, _ANSWER), 1))
+        batcher = self._batcher
+        plain = times is None and type(xs) is np.ndarray and xs.strides == (8,) and xs.dtype == WIRE
+        if (
+            plain
+            and not batcher.values
+            and batcher.in_blocks + len(xs) < batcher.room_for_floats
+            and surely_usable(xs)
+        ):
+            batcher.in_blocks += len(xs)
+            batcher.blocks.append(xs.tobytes())
+        else:
+            self._worker.call(partial(batcher.take, xs, times))
 
     def flush(self) -> None:
         """Wait until everything sent is safe with the server, or the run has stopped."""
-        with self._lock:
-            self._check_usable()
-            self._hand_over()
-            self._sender.sync()
-            self._transport.insist(lambda: not self._sender.held, self._timeout, "the flush failed")
+        self._worker.call(self._flush)
 
     def wait(self) -> Report:
         """End this chain, and wait for the run's report: its other chains may still be going.
 
         In a selection, wait for the choice too.
         """
-        with self._lock:
-            sender, transport = self._sender, self._transport
-            if not sender.informed:
-                if not sender.ending:
-                    self._check_usable()
-                elif self._closed.is_set():
-                    raise InputError(f"{self._label}: wait must come before the close")
-                self._end(self._timeout)
-                while not transport.wait(lambda: sender.informed, 0.25):
-                    if monotonic() - sender.heard > max(self._timeout, _HURRY):
-                        raise transport.failure("the outcome is not known")
-            assert sender.result is not None
-            return sender.result
+        # In short spells, so that a signal handler's call need not wait for the whole run.
+        while not self._worker.call(self._listen):
+            pass
+        assert self._sender.result is not None
+        return self._sender.result
 
     def close(self) -> None:
-        """End this chain, once all of it is safe. When every chain has ended, the run stops."""
-        self._close(self._timeout)
+        """End this chain, once all of it is safe. When every chain has ended, the run stops.
+
+        If the server stays away it raises, and can be tried again.
+        """
+        self._worker.call(self._close)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
-        if kind is None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
             self.close()
-        elif kind is ServiceError and self._sender.error:
+        elif isinstance(error, ServiceError) and self._sender.error:
             with suppress(ServiceError):  # the same refusal again
                 self.close()
         else:
-            self._close_at_exit()
+            self._worker.call(partial(self._leave, error))
 
     def __repr__(self) -> str:
         return f"<Publisher: {self._label}{', stopped' * self.stopped}>"
@@ -210,137 +186,94 @@ class Publisher:
     def __reduce__(self) -> str:
         raise TypeError("a Publisher stays in its process; make one in each worker")
 
-    def _check_usable(self) -> None:
-        if self._unusable:
-            raise InputError(f"the publisher of {self._label} {self._unusable}")
-        if self._sender.error:
-            self._transport.wait(lambda: True, 0)
+    def _upkeep(self) -> float:
+        return 0.0 if self._closed else self._batcher.upkeep()
 
-    def _packed_plainly(self, xs: Any) -> bool:
-        """A short cut for a float64 block of one metric that leaves room in the batch."""
-        if not (type(xs) is np.ndarray and xs.strides == (8,) and xs.dtype == _WIRE):
-            return False
-        room = self._room_for_floats - len(self._values) - len(xs)
-        if room <= 0 or not surely_usable(xs):
-            return False
-        self._pack()
-        self._packed += xs.data
-        self._allow(room)
-        return True
+    def _flush(self) -> None:
+        sender, batcher = self._sender, self._batcher
+        if self._closed and not sender.held and not self._closing_error and sender.ending:
+            return  # as when a signal comes on the way out
+        if self._closed or not sender.ending:
+            batcher.check_usable()
+        batcher.hand_over()
+        sender.sync()
+        # Only the server can say whether a job has resumed in the right place.
+        self._transport.insist(
+            lambda: sender.settled if sender.resumable else not sender.held,
+            batcher.timeout,
+            "the flush failed",
+        )
 
-    def _take(self, rows: Floats) -> None:
-        sender = self._sender
+    def _listen(self) -> bool:
+        sender, timeout = self._sender, self._batcher.timeout
+        if sender.informed:
+            return True
+        if not sender.ending:
+            self._batcher.check_usable()
+        elif self._closed:
+            raise InputError(f"{self._label}: wait must come before the close")
+        self._end(timeout)
+        informed = self._transport.wait(lambda: sender.informed, 0.25)
+        if not informed and monotonic() - sender.heard > max(timeout, _HURRY):
+            raise self._transport.failure("the outcome is not known")
+        return informed
 
-        def fits() -> bool:
-            held = sender.held + len(self._packed)
-            return sender.result is not None or not held or held + rows.nbytes <= self._buffer
-
-        self._pack()
-        if not fits():
-            self._hand_over()
+    def _end(self, patience: float, for_good: bool = True) -> None:
+        sender, batcher = self._sender, self._batcher
+        batcher.unusable = batcher.unusable or f"the publisher of {self._label} is closed"
+        batcher.allow(0)
+        batcher.hand_over()
+        sender.ending |= for_good
+        if not sender.ending:
             sender.sync()
-            full = f"the buffer of {self._buffer:,} bytes is still full"
-            self._transport.insist(fits, self._timeout, full)
-        self._packed += np.ascontiguousarray(rows, _WIRE).data
-        self._allow(self._batch_size() - len(self._packed) // 8)
-        if not (self._room and sender.added):
-            self._hand_over()
-            # Keep pace with a server that is there, so as not to run far past the stop.
-            self._transport.wait(
-                lambda: not sender.lagging or self._transport.server_is_away, math.inf
-            )
+        self._transport.insist(
+            lambda: sender.ended or sender.result if sender.ending else sender.settled,
+            patience,
+            "it gave up",
+        )
 
-    def _await_answer(self, patience: float) -> None:
-        """When a stop may follow, or steps are slow: it may save the caller needless ones."""
-        sender = self._sender
-        self._hand_over()
-        self._transport.wait(lambda: sender.result or sender.received == sender.added, patience)
-        self._allow(self._batch_size())
-
-    def _pack(self) -> None:
-        # The caller's thread may append meanwhile, so take a count and remove just that many.
-        if count := len(self._values):
-            self._packed += struct.pack(f"<{count}d", *self._values[:count])
-            del self._values[:count]
-
-    def _hand_over(self) -> None:
-        self._pack()
-        if self._packed:
-            packed, self._packed = self._packed, bytearray()
-            self._sender.add(packed)
-            self._last_batch = monotonic()
-        self._allow(self._batch_size() if self._sender.added and not self._unusable else 0)
-
-    def _batch_size(self) -> int:
-        """In values. It grows with the series, so as to add a small share to the overshoot."""
-        sender, width = self._sender, self._rows.width
-        free = (self._buffer - sender.held) // 8 - width + 1
-        size = min(max(sender.added * width // 16, _LEAST_BATCH), _MOST_BATCH, free)
-        # The observation that brings the server's next check must not wait in a batch.
-        before_check = (sender.due - sender.added - 1) * width
-        return size if before_check < 0 or sender.result else min(size, before_check)
-
-    def _allow(self, values: int) -> None:
-        """Let `send` stage this many values before it takes the lock and looks around."""
-        self._room = max(values, 0)
-        self._room_for_floats = self._room if self._rows.width == 1 else 0
-
-    def _keep_up(self) -> None:
-        """In the background: send what has aged, hear the stop, and show signs of life."""
-        sender, transport, pause = self._sender, self._transport, _AGE
-        while not self._closed.wait(pause):
-            # A busy caller does this work itself, far faster than a thread that competes with it.
-            if monotonic() - transport.pumped < pause or not self._lock.acquire(blocking=False):
-                continue
+    def _close(self) -> None:
+        if not self._closed:
             try:
-                if self._closed.is_set():
-                    return
-                if monotonic() - self._last_batch >= _AGE:
-                    self._hand_over()
-                transport.pump()
-                idle = monotonic() - self._last_batch > _SLOW
-                if idle or sender.error or not sender.added:
-                    self._allow(0)
-                elif not self._unusable:
-                    self._allow(self._batch_size() - len(self._packed) // 8)
-                pause = _IDLE if idle else _AGE
-            finally:
-                self._lock.release()
+                self._end(self._batcher.timeout)
+            except ServiceError as error:
+                if not self._sender.error:
+                    raise
+                self._closing_error = error
+            self._release()
+        if self._closing_error:
+            raise self._closing_error
 
-    def _end(self, patience: float) -> None:
-        sender = self._sender
-        self._unusable = self._unusable or "is closed"
-        self._hand_over()
-        sender.ending = True
-        self._transport.insist(lambda: sender.ended or sender.result, patience, "it gave up")
+    def _leave(self, error: BaseException | None) -> None:
+        """Briefly, and with a warning in place of an error, which would hide the first one."""
+        if self._closed:
+            return
+        orderly = isinstance(error, SystemExit) and (not error.code or self._sender.resumable)
+        if not (error is None or orderly or isinstance(error, GeneratorExit)):
+            self._sender.fail(f"{type(error).__name__}: {error!s:.200}".removesuffix(": "))
+        try:
+            self._end(min(self._batcher.timeout, _HURRY), for_good=not self._sender.resumable)
+        except ServiceError as failure:
+            self._closing_error = failure
+            _log.warning("steadystream: %s", failure)
+        self._release()
 
-    def _close(self, patience: float) -> None:
-        with self._lock:
-            if self._closed.is_set():
-                return
-            try:
-                self._end(patience)
-            finally:
-                self._closed.set()
-                _lifetime.unregister(self)
-                self._transport.close()
+    def _release(self) -> None:
+        self._closed = self._worker.stopping = True
+        _lifetime.unregister(self)
+        self._transport.close()
 
     def _close_at_exit(self) -> None:
-        """Briefly, and with a warning in place of an error, which would hide the first one."""
-        if not self._lock.acquire(timeout=_HURRY):
-            _log.warning("steadystream: %s is busy in another thread, and was left", self._label)
-            return
-        try:
-            self._close(min(self._timeout, _HURRY))
-        except ServiceError as error:
-            _log.warning("steadystream: %s", error)
-        finally:
-            self._lock.release()
+        # At a prompt, the last error is not what ended the program.
+        error = None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)
+        self._worker.abandon()
+        self._worker.call(partial(self._leave, error))
 
     def _disown(self) -> None:
         """In a forked child, where the socket would take messages and deliver none."""
-        self._unusable = "belongs to the parent process; make a new one after the fork"
-        self._sender.ending = False
-        self._allow(0)
-        self._lock, self._closed = threading.RLock(), threading.Event()
-        self._closed.set()
+        self._batcher.unusable = (
+            f"the publisher of {self._label} belongs to the parent process; "
+            "make a new one after the fork"
+        )
+        self._batcher.allow(0)
+        self._sender.ending, self._closed, self._worker.gone = False, True, True

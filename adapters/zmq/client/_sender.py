@@ -16,11 +16,14 @@ _Block = tuple[int, bytes | bytearray]  # the position of its first row, and the
 
 
 class ServiceError(ConnectionError):
-    """The server refused a publisher, or stayed away too long. `code` names the cause."""
+    """The server refused a publisher, or stayed away too long. `code` names the cause.
 
-    def __init__(self, message: str, code: str = "timeout") -> None:
+    For a "gap" or "lost" data, `index` is that of the first observation that the server lacks.
+    """
+
+    def __init__(self, message: str, code: str = "timeout", index: int | None = None) -> None:
         super().__init__(message)
-        self.code = code
+        self.code, self.index = code, index
 
 
 class Sender:
@@ -34,7 +37,12 @@ class Sender:
         self._row = 0  # bytes
         self._behind: deque[_Block] = deque()  # sent, but not yet safe
         self._ahead: deque[_Block] = deque()  # those not yet sent in full
-        self.added = self.sent = self.received = self.safe = 0
+        self._start: int = hello.get("resume_at", 0)
+        self.added: int = self._start
+        self.sent = self.received = self.safe = self._start
+        self.resumable, self._born = "resume_at" in hello, now
+        self.failure: str | None = None  # why the simulation ended
+        self._told_failure = False
         self.due = 0  # the count at which the server expects its next check
         self._credit = self._synced = self._hellos = 0
         self._spoke = -math.inf
@@ -52,7 +60,7 @@ class Sender:
     @property
     def held(self) -> int:
         """The bytes that would be lost with this process and the server's."""
-        return 0 if self.result else (self.added - self.safe) * self._row
+        return 0 if self.result else max(0, self.added - self.safe) * self._row
 
     @property
     def lagging(self) -> bool:
@@ -79,10 +87,21 @@ class Sender:
             start, earlier = self._ahead.pop()
             rows = earlier + rows
         self._ahead.append((start, rows))
+        if start < self.sent:  # the server has these from before the job restarted
+            self._seek(self.sent)
 
     def sync(self) -> None:
         """Ask for everything added so far to be made safe soon."""
         self._syncing = self.safe < self.added
+
+    def fail(self, why: str) -> None:
+        self.failure, self._spoke = why, -math.inf
+
+    @property
+    def settled(self) -> bool:
+        """Everything is safe, and any failure has been told."""
+        told = self.failure is None or self._told_failure
+        return self.result is not None or (self.welcome and told and not self.held)
 
     def leave(self) -> bytes | None:
         """The last message, if one is owed."""
@@ -97,7 +116,7 @@ class Sender:
             return self.leave()
         quiet = now - self._spoke
         if not self.welcome:
-            message = self._next_hello(quiet)
+            message = self._next_hello(quiet, now)
         else:
             message = self._next_block() or self._next_signal(quiet)
         if message:
@@ -111,11 +130,12 @@ class Sender:
             self.error = ServiceError(f"cannot understand the server: {error}", "malformed")
         self.heard = now
 
-    def _next_hello(self, quiet: float) -> bytes | None:
+    def _next_hello(self, quiet: float, now: float) -> bytes | None:
         if quiet < min(self._hellos * _RETRY, _HEARTBEAT):
             return None
         self._hellos += 1
-        return encode("hello", **self._hello, safe=self.safe)
+        safe = self.safe if self.safe > self._start else 0
+        return encode("hello", **self._hello, safe=safe, age=round(1000 * (now - self._born)))
 
     def _next_block(self) -> bytes | None:
         if not self._ahead or self.sent >= self._credit:
@@ -129,9 +149,10 @@ class Sender:
         return encode("data", part, seq=seq)
 
     def _next_signal(self, quiet: float) -> bytes | None:
+        failed: dict[str, Any] = {} if self.failure is None else {"failed": self.failure}
         if self.ending and not (self._ahead or self.ended or self.result):
             due, self._said_end = quiet >= _HEARTBEAT or not self._said_end, True
-            return encode("end", sent=self.sent) if due else None
+            return encode("end", sent=self.sent, **failed) if due else None
         # A checkpoint is dear, so ask only when it would free a good deal or finish a flush.
         freed = (self.sent - self.safe) * self._row
         sync = not self.result and (freed > self._sync_after or (self._syncing and not self._ahead))
@@ -139,7 +160,8 @@ class Sender:
             self._synced = self.sent
         elif quiet < _HEARTBEAT:
             return None
-        return encode("ping", sent=self.sent, sync=sync)
+        self._told_failure = bool(failed)
+        return encode("ping", sent=self.sent, sync=sync, **failed)
 
     def _act(self, header: Header) -> None:
         kind = header["type"]
@@ -159,11 +181,11 @@ class Sender:
             self.selection = Selection.from_dict(field(header, "selection", dict))
         elif kind == "error" and not (self.result or self.error):
             message = f"the server refused: {field(header, 'message', str)}"
-            self.error = ServiceError(message, field(header, "code", str))
+            self.error = ServiceError(message, field(header, "code", str), header.get("index"))
 
     def _acknowledge(self, header: Header, kind: str) -> None:
         received, safe, credit = (field(header, key, int) for key in ("received", "safe", "credit"))
-        if not safe <= received <= self.added:
+        if not (safe <= received and (received <= self.added or self.resumable)):
             raise InputError(f"it counts {received:,} observations, of {self.added:,} sent")
         if self.result:
             self.welcome |= kind == "welcome"
@@ -184,8 +206,6 @@ class Sender:
             self.received, self._credit = max(self.received, received), max(self._credit, credit)
             self._seek(max(self.sent, self.safe))
         self._syncing &= self.safe < self.added
-        while self._behind and self._end_of(self._behind[0]) <= self.safe:
-            self._behind.popleft()
 
     def _seek(self, position: int) -> None:
         self.sent = position
@@ -193,6 +213,8 @@ class Sender:
             self._ahead.appendleft(self._behind.pop())
         while self._ahead and self._end_of(self._ahead[0]) <= position:
             self._behind.append(self._ahead.popleft())
+        while self._behind and self._end_of(self._behind[0]) <= self.safe:
+            self._behind.popleft()
 
     def _end_of(self, block: _Block) -> int:
         return block[0] + len(block[1]) // self._row

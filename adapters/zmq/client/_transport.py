@@ -13,9 +13,13 @@ _log = logging.getLogger("steadystream")
 
 
 class Transport:
-    """Not safe across threads: the publisher holds a lock around every call."""
+    """Not safe across threads: only the publisher's worker calls it."""
 
-    def __init__(self, sender: Sender, link: Connection, label: str) -> None:
+    def __init__(
+        self, sender: Sender, link: Connection, label: str, heed_caller: Callable[[], None]
+    ) -> None:
+        """`heed_caller` raises if nobody is waiting any longer."""
+        self._heed_caller = heed_caller
         self._sender, self._link, self._label = sender, link, label
         self.pumped = time.monotonic()
         self._listening_since = self.pumped
@@ -35,8 +39,7 @@ class Transport:
             sender.receive(frames, now)
         while link.writable and (message := sender.next_message(now)):
             link.send(message)
-        if not (sender.welcome and link.writable):
-            sender.error = sender.error or link.denial()
+        sender.error = sender.error or link.tend()
         absent = now - max(sender.heard, self._listening_since) > _LONG_AWAY and not sender.gone
         problem = link.absence if absent else sender.trouble
         if problem and problem != self._warned:
@@ -49,12 +52,14 @@ class Transport:
         while True:
             self.pump()
             if sender.error and not sender.result:
-                raise ServiceError(f"{self._label}: {sender.error}", sender.error.code)
+                error = sender.error
+                raise ServiceError(f"{self._label}: {error}", error.code, error.index)
             if done():
                 return True
+            self._heed_caller()
             if (left := deadline - time.monotonic()) <= 0:
                 return False
-            self._link.wait(min(left, 0.2), to_write=not self._link.writable)
+            self._link.wait(min(left, 0.05), to_write=not self._link.writable)
 
     def insist(self, done: Callable[[], object], patience: float, consequence: str) -> None:
         """As `wait`, but for as long as more data becomes safe; else raise."""

@@ -13,6 +13,7 @@ from steadystream._errors import InputError
 
 _KIND, _VERSION = "steadystream key", 1
 _CLIENT_NAME = re.compile(r"\w[\w.@-]{0,63}")
+_OPERATOR = "operator"
 SERVER_FILE, ALLOWED_FILE = "server.key", "allowed.txt"
 
 
@@ -39,14 +40,14 @@ def read_key(path: str | os.PathLike[str], client: bool) -> Key:
     return key
 
 
-def allowed_clients(folder: Path) -> set[bytes]:
-    """The first word of each line. Z85 uses `#`, so a comment needs a space after that."""
-    lines = (folder / ALLOWED_FILE).read_text("utf-8-sig", "replace").splitlines()
-    words = (line.split()[0] for line in lines if line.strip())
-    return {word.encode() for word in words if len(word) == 40}
+def allowed_clients(folder: Path, operators: bool = False) -> set[bytes]:
+    """A line has a key, a name and, for an operator, that word. A comment starts with "# "."""
+    lines = map(str.split, (folder / ALLOWED_FILE).read_text("utf-8-sig", "replace").splitlines())
+    chosen = (words for words in lines if words and (not operators or words[2:3] == [_OPERATOR]))
+    return {words[0].encode() for words in chosen if len(words[0]) == 40}
 
 
-def make_keys(folder: Path, clients: list[str]) -> list[Path]:
+def make_keys(folder: Path, clients: list[str], operators: bool = False) -> list[Path]:
     """Add the server's key if it is missing, and a key for each client. Overwrites nothing."""
     paths = {name: folder / f"{name}.key" for name in clients}
     for name, path in paths.items():
@@ -65,7 +66,8 @@ def make_keys(folder: Path, clients: list[str]) -> list[Path]:
         if allowed.read()[-1:] not in (b"", b"\n"):
             allowed.write(b"\n")
         for name, path in paths.items():
-            allowed.write(f"{_write_key(path, server=server)} {name}\n".encode())
+            words = [_write_key(path, server=server), name, *[_OPERATOR] * operators]
+            allowed.write(f"{' '.join(words)}\n".encode())
     return [*made, *paths.values()]
 
 

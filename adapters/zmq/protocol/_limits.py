@@ -17,14 +17,18 @@ class Limits:
     metrics: int = 10_000
     memory: int = 4096 * MIB
     silence: float = 10.0  # seconds without a message, after which a sender is reported
+    wait: float = 86_400.0  # and after which its job is no longer expected back
+    connections: int = 2**31
+    keep_runs: int | None = None  # of those that have finished
+    keep_days: float | None = None
 
 
 class Refusal(InputError):
     """A message that the server will not act on. `code` is the protocol's name for the cause."""
 
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: str, message: str, **fields: int) -> None:
         super().__init__(message)
-        self.code = code
+        self.code, self.fields = code, fields
 
 
 def footprint(metrics: int, chains: int, statistics: int = 0) -> int:

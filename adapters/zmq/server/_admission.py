@@ -1,5 +1,7 @@
 """Which run and chain a publisher's hello gives it. No I/O."""
 
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 from steadystream._errors import listing
@@ -7,68 +9,136 @@ from steadystream.adapters.zmq.protocol._limits import Refusal, checked_name
 from steadystream.adapters.zmq.protocol._messages import RUN_OPTIONS, Header, field
 from steadystream.adapters.zmq.server._run import Run, Seat
 from steadystream.adapters.zmq.server._runs import Runs
-from steadystream.engine import settings_of
+from steadystream.engine import reopened, settings_of
 
 # A dead publisher's last messages may still be on their way for about this many seconds.
 _IN_FLIGHT = 1.0
 _CLAIM_LAPSES = 3.0
 
 
-def admit(runs: Runs, hello: Header) -> Seat | Run:
-    """The publisher's seat; or else the run that has its name and, for now, no place for it."""
-    publisher = checked_name("publisher", field(hello, "publisher", str))
-    name, chain = field(hello, "run", str), field(hello, "chain", int, 0)
-    chains = max(field(hello, "chains", int, 1), chain + 1)
-    names, timed = _metrics(hello), field(hello, "timed", bool, False)
-    options = field(hello, "options", dict, {})
-    if unknown := sorted(options.keys() - set(RUN_OPTIONS)):
-        raise Refusal("invalid", f"{listing(unknown)} is not among {listing(RUN_OPTIONS, 20)}")
+@dataclass
+class _Hello:
+    publisher: str
+    name: str
+    chain: int
+    chains: int
+    names: tuple[str, ...]
+    timed: bool
+    options: dict[str, Any]
+    safe: int
+    resume_at: int | None
+    age: float  # seconds since the publisher was made
 
-    seat = runs.seats.get(publisher)
-    if seat and (seat.run.name, seat.chain) != (name, chain):
-        raise Refusal("conflict", "this publisher's id is in use for another run or chain")
-    if (safe := field(hello, "safe", int, 0)) > (seat.received if seat else 0):
-        raise Refusal(
-            "lost",
-            f"the server no longer has the first {safe:,} observations of run {name!r}, chain "
-            f"{chain}: it was restarted without its --state, or the checkpoint is damaged",
-        )
-    run = seat.run if seat else runs.named.get(name)
+
+def admit(runs: Runs, header: Header) -> Seat | Run:
+    """The publisher's seat; or else the run that has its name and, for now, no place for it."""
+    hello = _read(header)
+    run = runs.find(hello.name)
+    if seat := runs.seats.get(hello.publisher):
+        run = seat.run
+        if (run.name, seat.chain) != (hello.name, hello.chain):
+            raise Refusal("conflict", "this publisher's id is in use for another run or chain")
     if run and run.plain:
-        raise Refusal("conflict", f"run {name!r} is fed by a plain socket")
-    if run and not seat and chain in run.seats:
-        if not (runs.may_restart(run) and _is_abandoned(runs, run, chain)):
+        raise Refusal("conflict", f"run {hello.name!r} is fed by a plain socket")
+    taken = run.seats.get(hello.chain) if run and not seat else None
+    if taken and _resumes(hello, taken):
+        if taken.peer is not None and not _are_gone(runs, taken, [taken]):
+            return taken.run
+        seat = taken
+    _check_continuity(hello, seat)
+    if run and not seat and (taken or _is_another_job(runs, run, hello)):
+        everyone = [] if run.result else list(run.seats.values())
+        if not runs.may_restart(run) or (taken and not _are_gone(runs, taken, everyone)):
             return run
-        old, run = run, runs.open(name, options, names, chains)
+        old, run = run, runs.open(hello.name, hello.options, hello.names, hello.chains)
         runs.note(
-            f"Run {name!r} has restarted from nothing, so it is a new run: the "
+            f"Run {hello.name!r} has restarted from nothing, so it is a new run: the "
             f"{old.monitor.n:,} earlier observations are not joined to it."
         )
     elif run is None:
-        run = runs.open(name, options, names, chains)
+        run = runs.open(hello.name, hello.options, hello.names, hello.chains)
     else:
-        _check_agreement(runs, run, options, names, timed)
-        runs.shape(run, run.names or names, chains)
+        _check_agreement(runs, run, hello)
+        runs.shape(run, run.names or hello.names, hello.chains)
+        if seat and run.ran_dry and not run.replaced and (seat is taken or not seat.ended):
+            run = _reopen(runs, run)
+            seat = run.seats[hello.chain]
+    return _seat(runs, run, seat, hello)
+
+
+def _seat(runs: Runs, run: Run, seat: Seat | None, hello: _Hello) -> Seat:
     if seat is None:
-        seat = runs.seats[publisher] = run.seats[chain] = Seat(run, chain, publisher, runs.now)
-    if names:
-        seat.names, run.timed = names, timed
+        seat = run.seats[hello.chain] = Seat(run, hello.chain, hello.publisher, runs.now)
+    elif seat.publisher != hello.publisher:
+        runs.seats.pop(seat.publisher, None)
+        seat.publisher, seat.failure, seat.names = hello.publisher, None, ()
+        seat.ended = seat.end_is_safe = seat.left = seat.silent = False
+        runs.note(
+            f"Run {run.name!r}, chain {seat.chain}, resumes at {hello.resume_at:,}; the server "
+            f"has {seat.received:,}."
+        )
+    runs.seats[hello.publisher], seat.resumable = seat, hello.resume_at is not None
+    if hello.names:
+        seat.names, run.timed = hello.names, hello.timed
     runs.touch(run)
     return seat
 
 
-def _metrics(hello: Header) -> tuple[str, ...]:
-    names = tuple(field(hello, "metrics", list, []))
-    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+def _read(header: Header) -> _Hello:
+    publisher = checked_name("publisher", field(header, "publisher", str))
+    name, chain = field(header, "run", str), field(header, "chain", int, 0)
+    chains = max(field(header, "chains", int, 1), chain + 1)
+    names = tuple(field(header, "metrics", list, []))
+    if not all(isinstance(each, str) for each in names) or len(set(names)) < len(names):
         raise Refusal("invalid", f"metrics must be distinct names, not {listing(names):.200}")
-    return names
+    timed, options = field(header, "timed", bool, False), field(header, "options", dict, {})
+    if unknown := sorted(options.keys() - set(RUN_OPTIONS)):
+        raise Refusal("invalid", f"{listing(unknown)} is not among {listing(RUN_OPTIONS, 30)}")
+    resume_at = None if header.get("resume_at") is None else field(header, "resume_at", int)
+    safe, age = field(header, "safe", int, 0), field(header, "age", int, 0) / 1000
+    return _Hello(publisher, name, chain, chains, names, timed, options, safe, resume_at, age)
 
 
-def _check_agreement(
-    runs: Runs, run: Run, options: dict[str, Any], names: tuple[str, ...], timed: bool
-) -> None:
+def _resumes(hello: _Hello, seat: Seat) -> bool:
+    """One that starts from nothing, after the last job of that chain was done, is a new job."""
+    done = seat.run.result is not None and (seat.left or seat.run.ran_dry)
+    return hello.resume_at is not None and (hello.resume_at > 0 or hello.safe > 0 or not done)
+
+
+def _check_continuity(hello: _Hello, seat: Seat | None) -> None:
+    have, which = seat.received if seat else 0, f"run {hello.name!r}, chain {hello.chain}"
+    if seat and seat.run.result and not seat.run.ran_dry and seat.publisher != hello.publisher:
+        return  # it ran on past the stop, which it will now hear
+    if hello.safe > have:
+        raise Refusal(
+            "lost",
+            f"the server no longer has the first {hello.safe:,} observations of {which}, but "
+            f"{have:,}: it was restarted without its --state, the run was forgotten, or the "
+            "checkpoint is damaged",
+            index=have,
+        )
+    if (hello.resume_at or 0) > have:
+        raise Refusal(
+            "gap",
+            f"{which} cannot resume at {hello.resume_at:,}, which would leave a gap: send from "
+            f"index {have:,}, and flush before each checkpoint of the job's own",
+            index=have,
+        )
+
+
+def _is_another_job(runs: Runs, run: Run, hello: _Hello) -> bool:
+    """Of a publisher whose chain has had none, and so may be a late one of the same job."""
+    expected = hello.chains <= run.monitor.chains
+    if run.result:
+        since = runs.now - run.stopped_at if run.announced else 0.0
+        return not (hello.age > since or (expected and since < runs.limits.wait))
+    return not expected and run.abandoned and not any(s.resumable for s in run.seats.values())
+
+
+def _check_agreement(runs: Runs, run: Run, hello: _Hello) -> None:
+    options, names = hello.options, hello.names
     have, asked = settings_of(run.monitor), settings_of(runs.monitor(options))
-    for option in options:
+    for option in (each for each in options if each not in run.overridden):
         if option == "max_seconds":
             ours, theirs = run.max_seconds, options[option]
         else:
@@ -82,21 +152,35 @@ def _check_agreement(
         raise Refusal(
             "conflict", f"run {run.name!r} has metrics {listing(run.names)}, not {listing(names)}"
         )
-    if names and run.names and timed != run.timed:
+    if names and run.names and hello.timed != run.timed:
         raise Refusal("conflict", f"every chain of run {run.name!r} must give times, or none")
 
 
-def _is_abandoned(runs: Runs, run: Run, chain: int) -> bool:
-    live = [seat for seat in run.seats.values() if seat.state == "live"]
-    if run.result or not live:
+def _are_gone(runs: Runs, wanted: Seat, seats: list[Seat]) -> bool:
+    """False while that is not known. If one of them speaks meanwhile, the newcomer is refused."""
+    if not (live := [seat for seat in seats if seat.state == "live" and not seat.run.result]):
         return True
-    first, last = run.claimed or (runs.now, runs.now)
-    run.claimed = (first if runs.now - last < _CLAIM_LAPSES else runs.now, runs.now)
-    if any(seat.heard > run.claimed[0] + _IN_FLIGHT for seat in live):
-        run.claimed = None
+    first, last = wanted.claimed or (runs.now, runs.now)
+    wanted.claimed = (first if runs.now - last < _CLAIM_LAPSES else runs.now, runs.now)
+    if any(seat.heard > wanted.claimed[0] + _IN_FLIGHT for seat in live):
+        wanted.claimed = None
         raise Refusal(
             "taken",
-            f"run {run.name!r} is still going, and its chain {chain} is another publisher's "
-            "series; a new series needs its own chain number or run name",
+            f"run {wanted.run.name!r} is still going, and its chain {wanted.chain} is another "
+            "publisher's series; a new series needs its own chain number or run name",
         )
     return False
+
+
+def _reopen(runs: Runs, old: Run) -> Run:
+    """Under a new number, since the old one's report has been given."""
+    run = Run(runs.last_serial + 1, old.name, reopened(old.monitor), runs.now, names=old.names)
+    run.timed, run.max_seconds, run.overridden = old.timed, old.max_seconds, old.overridden
+    run.opened = old.opened
+    for chain, seat in old.seats.items():
+        run.seats[chain] = replace(seat, run=run, heard=runs.now, peer=None, silent=True)
+    with suppress(Refusal):
+        runs.make_room(run, run.memory)
+    runs.add(run)
+    runs.note(f"Run {run.name!r} had ended for want of data, and now goes on.")
+    return run

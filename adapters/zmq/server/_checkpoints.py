@@ -1,95 +1,192 @@
-"""The state folder: a file for each run, named by its serial number and never by its name."""
+"""The state folder. A run's file is named by its serial number, and never by its name."""
 
-import io
-import json
+import os
 import re
 import sys
-import zipfile
-from contextlib import suppress
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from steadystream._errors import InputError
 from steadystream.adapters._storage import sync_folder, write_atomically
 from steadystream.adapters.zmq.protocol._limits import Refusal
-from steadystream.adapters.zmq.server._run import Run, Seat
+from steadystream.adapters.zmq.server._journal import Dated, Journal
+from steadystream.adapters.zmq.server._reports import Finished, Reports
+from steadystream.adapters.zmq.server._run import Run
 from steadystream.adapters.zmq.server._runs import Runs
 from steadystream.adapters.zmq.server._selection import SelectionRuns
-from steadystream.engine import Monitor
+from steadystream.adapters.zmq.server._stored import (
+    catch_up,
+    cause,
+    read_entry,
+    read_run,
+    with_entry,
+    write_run,
+)
 from steadystream.experiments.selection._result import Selection
 from steadystream.experiments.selection._screening import Selector
 
-_VERSION = 1
 _RUN_FILE = re.compile(r"run-(\d+)\.npz", re.ASCII)
-_RUN_FIELDS = ("name", "plain", "names", "timed", "cuts", "waiting_for", "closed")
-_SEAT_FIELDS = ("chain", "publisher", "received", "ended", "left")
+_LATEST = 10  # finished runs that are read at the start; the rest wait until they are asked for
 
 
 class Checkpoints:
-    """Opening a folder restores what it holds into `runs`."""
+    """Opening a folder restores what it holds into `runs`.
+
+    `finished` has the runs that have stopped and still have a checkpoint, the oldest first.
+    """
 
     def __init__(self, folder: Path, runs: Runs) -> None:
         self._folder, self._runs = folder, runs
         self._selection_path = folder / "selection.npz"
         self._saved_selection: Selection | None = None
+        self.finished: dict[int, Finished] = {}
+        self._unlisted: set[int] = set()  # finished, but with no line among the reports yet
+        self._unsound: set[int] = set()  # whose file is damaged, and no use as a spare
         folder.mkdir(parents=True, exist_ok=True)
         sync_folder(folder.resolve().parent)
-        self._lock = (folder / "lock").open("ab")
-        try:
-            self._claim()
+        with ExitStack() as locks:
+            self._claim(locks)
+            self.journal, self._reports = Journal(folder), Reports(folder)
             self._restore()
-        except BaseException:
-            self.close()
-            raise
+            self._locks = locks.pop_all()
+        runs.unshelve = self._unshelve
 
     def close(self) -> None:
-        self._lock.close()
+        self._locks.close()
 
     def save(self, run: Run) -> None:
+        """A whole checkpoint. The one before it is kept, in case this one is damaged."""
         # First, so that the selection on disk is never behind a run on disk.
-        runs = self._runs
+        runs, (path, spare) = self._runs, self._paths(run.serial)
         if isinstance(runs, SelectionRuns) and runs.selection is not self._saved_selection:
             fields = {"selector": runs.selector.to_dict()}
-            write_atomically(self._selection_path, _with_entry(b"", "selection", fields))
+            write_atomically(self._selection_path, with_entry(b"", "selection", fields))
             self._saved_selection = runs.selection
-        fields = {name: getattr(run, name) for name in _RUN_FIELDS}
-        budget = {"max_seconds": run.max_seconds, "seconds": runs.now - run.opened}
-        seats = [{name: getattr(s, name) for name in _SEAT_FIELDS} for s in run.seats.values()]
-        data = _with_entry(run.monitor.to_bytes(), "run", {**fields, **budget, "seats": seats})
-        write_atomically(self._folder / f"run-{run.serial:06d}.npz", data)
+        if run.checkpoint_bytes and run.serial not in self._unsound:
+            with suppress(OSError):  # not every file system has links
+                spare.unlink(missing_ok=True)
+                os.link(path, spare)
+        write_atomically(path, data := write_run(run, runs.now))
+        run.checkpoint_bytes, run.journal_bytes = len(data), 0
+        self._unsound.discard(run.serial)
+        self.journal.release(run.serial)
+        if run.result and run.serial not in self.finished:
+            finished = Finished(run.name, time.time())
+            self._reports.append(run.serial, finished, run.result)
+            self.finished[run.serial] = finished
 
-    def _claim(self) -> None:
+    def append(self, runs: Sequence[Run]) -> None:
+        """Save only what these have taken since they were saved."""
+        now = self._runs.now
+        self.journal.append(
+            (run.serial, (entry, now - run.opened)) for run in runs for entry in run.entries or ()
+        )
+        for run in runs:
+            run.journal_bytes += run.entry_bytes
+
+    def delete(self, serial: int) -> None:
+        """A finished run's checkpoints. Its report stays."""
+        self._list(serial)
+        for path in reversed(self._paths(serial)):
+            path.unlink(missing_ok=True)
+        self.finished.pop(serial, None)
+
+    def list_one(self) -> None:
+        """Add the report of a run that an earlier release finished."""
+        if self._unlisted:
+            self._list(min(self._unlisted))
+
+    def _list(self, serial: int) -> None:
+        if serial in self._unlisted and (run := self._read(serial)) and run.result:
+            self._reports.append(serial, self.finished[serial], run.result)
+        self._unlisted.discard(serial)
+
+    def _paths(self, serial: int) -> tuple[Path, Path]:
+        return self._folder / f"run-{serial:06d}.npz", self._folder / f"run-{serial:06d}.before"
+
+    def _claim(self, locks: ExitStack) -> None:
+        lock = locks.enter_context((self._folder / "lock").open("ab"))
         if sys.platform != "win32":
             import fcntl
 
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another server is using {self._folder}") from None
+            # The file could be deleted, and NFS cannot lock a folder; so both.
+            locks.callback(os.close, folder := os.open(self._folder, os.O_RDONLY))
+            for each in lock.fileno(), folder:
+                try:
+                    fcntl.flock(each, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise InputError(f"another server is using {self._folder}") from None
+                except OSError:
+                    if each != folder:
+                        raise
         for pattern in (".run-*.npz.*.tmp", ".selection.npz.*.tmp"):
             for draft in self._folder.glob(pattern):
                 draft.unlink()
 
     def _restore(self) -> None:
-        runs, matches = self._runs, (_RUN_FILE.fullmatch(p.name) for p in self._folder.iterdir())
-        files = sorted((int(match[1]), self._folder / match[0]) for match in matches if match)
-        self._restore_selection(has_runs=bool(files))
-        for serial, path in files:
-            # A damaged file keeps its number too, and so is never written over.
-            runs.last_serial = serial
+        runs, matches = self._runs, map(_RUN_FILE.fullmatch, os.listdir(self._folder))
+        serials = sorted(int(match[1]) for match in matches if match)
+        self._restore_selection(has_runs=bool(serials))
+        listed, entries = self._reports.read(set(serials)), self.journal.read(runs.note)
+        for serial in serials:
+            if finished := listed.get(serial) or self._finished_before(serial):
+                self.finished[serial] = finished
+        shelved = set() if runs.selection else set(list(self.finished)[:-_LATEST])
+        # A damaged or deleted file keeps its number too, and so is never written over.
+        runs.last_serial = max(self._reports.last_serial, *serials, *entries, 0)
+        for serial in (each for each in serials if each not in shelved):
+            if run := self._read(serial, entries.get(serial, ())):
+                with suppress(Refusal):  # lower limits turn away new runs, not saved ones
+                    runs.make_room(run, run.memory)
+                runs.add(run, shown=not run.announced)
+                runs.touched[run] = None
+                if not run.result:
+                    entries.pop(serial, None)
+                    runs.note(f"Restored run {run.name!r} with {run.monitor.n:,} observations.")
+        for serial in 0, *entries:
+            self.journal.release(serial)
+
+    def _finished_before(self, serial: int) -> Finished | None:
+        path = self._paths(serial)[0]
+        with suppress(Exception):  # any damage is told when the whole file is read
+            if (saved := read_entry(path, "run"))["closed"]:
+                self._unlisted.add(serial)
+                return Finished(saved["name"], path.stat().st_mtime)
+        return None
+
+    def _unshelve(self, name: str) -> Run | None:
+        serials = [serial for serial, each in self.finished.items() if each.name == name]
+        return self._read(max(serials)) if serials else None
+
+    def _read(self, serial: int, entries: Sequence[Dated] = ()) -> Run | None:
+        runs, (path, spare), fault = self._runs, self._paths(serial), None
+        for each in path, spare:
             try:
-                run = _read_run(serial, path.read_bytes(), runs.now)
+                run = read_run(serial, each.read_bytes(), runs.now)
+                stranded = catch_up(run, entries, runs.now)
+                break
             except Exception as error:
-                runs.note(f"Cannot restore {path}, which is left as it is: {_cause(error)}")
-                continue
-            with suppress(Refusal):  # lower limits turn away new runs, not saved ones
-                runs.make_room(run, run.memory)
-            runs.add(run)
-            runs.touched[run] = None
-            if not run.closed:
-                runs.note(f"Restored run {run.name!r} with {run.monitor.n:,} observations.")
+                fault = fault or cause(error)
+        else:
+            runs.note(f"Cannot restore {path}, which is left as it is: {fault}")
+            return None
+        run.mark_safe()
+        if serial in self.finished and (run.result or runs.selection):
+            run.announced = run.silent = True
+        elif serial in self.finished:
+            return None  # the spare is from before its stop, which has been reported
+        if fault:
+            self._unsound.add(serial)
+            runs.note(f"Cannot restore {path}, so the checkpoint before it is used: {fault}")
+        if fault or stranded:
+            held = "; ".join(f"chain {c} from index {s.received:,}" for c, s in run.seats.items())
+            runs.note(
+                f"Run {run.name!r} is back at {run.monitor.n:,} observations. Any that it had "
+                f"beyond those are lost, unless they are sent again{f' ({held})' * bool(held)}."
+            )
+        return run
 
     def _restore_selection(self, has_runs: bool) -> None:
         runs, path = self._runs, self._selection_path
@@ -98,9 +195,9 @@ class Checkpoints:
                 raise InputError(f"{self._folder} holds runs that are not part of a selection")
             return
         try:
-            saved = Selector.from_dict(_entry(path.read_bytes(), "selection")["selector"])
+            saved = Selector.from_dict(read_entry(path, "selection")["selector"])
         except Exception as error:
-            raise InputError(f"cannot restore {path}: {_cause(error)}") from error
+            raise InputError(f"cannot restore {path}: {cause(error)}") from error
         goal = saved.goal
         if not isinstance(runs, SelectionRuns) or runs.selector.goal != goal:
             budget = f" --max-samples {goal.max_samples}" if goal.max_samples else ""
@@ -110,41 +207,3 @@ class Checkpoints:
                 f"{' --minimize' * goal.minimize}{budget}"
             )
         runs.resume(saved)
-
-
-def _read_run(serial: int, data: bytes, now: float) -> Run:
-    saved = _entry(data, "run")
-    fields = {name: saved[name] for name in _RUN_FIELDS}
-    fields["names"] = tuple(fields["names"])
-    run = Run(serial, monitor=Monitor.from_bytes(data), heard=now, **fields)
-    run.max_seconds, run.opened = saved.get("max_seconds"), now - saved.get("seconds", 0.0)
-    run.announced = run.silent = run.closed
-    for each in saved["seats"]:
-        seat = Seat(run, heard=now, silent=run.closed, **{key: each[key] for key in _SEAT_FIELDS})
-        run.seats[seat.chain] = seat
-    run.mark_safe()
-    return run
-
-
-def _with_entry(archive: bytes, name: str, fields: dict[str, Any]) -> bytes:
-    """One more array, holding JSON. A saved monitor with it is still a saved monitor."""
-    text = json.dumps({"kind": f"steadystream {name}", "version": _VERSION, **fields})
-    stored = io.BytesIO(archive)
-    with zipfile.ZipFile(stored, "a") as opened, opened.open(f"{name}.npy", "w") as entry:
-        np.save(entry, np.frombuffer(text.encode(), np.uint8))
-    return stored.getvalue()
-
-
-def _entry(archive: bytes, name: str) -> dict[str, Any]:
-    with zipfile.ZipFile(io.BytesIO(archive)) as opened:
-        if opened.getinfo(f"{name}.npy").compress_type != zipfile.ZIP_STORED:
-            raise ValueError("compressed entry")
-        array = np.load(io.BytesIO(opened.read(f"{name}.npy")), allow_pickle=False)
-    fields: dict[str, Any] = json.loads(array.tobytes())
-    if fields["version"] > _VERSION:
-        raise InputError(f"checkpoint format {fields['version']} needs a newer steadystream")
-    return fields
-
-
-def _cause(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError | OSError) else f"it is damaged ({error!r})"

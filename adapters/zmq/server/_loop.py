@@ -1,5 +1,6 @@
 """The server's loop: the shell of sockets and a clock around the service."""
 
+import os
 import time
 
 import zmq
@@ -34,16 +35,20 @@ class Server:
     def turn(self) -> None:
         for socket, _ in self._poller.poll(_IDLE_MS):
             until = self._tick() + _TURN
-            for frames in waiting(socket):
-                self._receive(self._roles[socket], frames)
+            role = self._roles[socket]
+            for frames, key in waiting(socket, role == "bind" and self._sockets.keyed):
+                self._receive(role, frames, key)
                 if self._tick() > until:
                     break
         if self._tick() - self._swept > _SWEEP:
             self._swept = self._runs.now
             self._service.sweep()
+            if self._sockets.dialer:
+                self._sockets.dialer.tend()
+            self._check_files()
             while self._sockets.turned_away:
-                key = self._sockets.turned_away.popleft()
-                self._runs.complain("a connection", f"the key {key} is not allowed")
+                stranger = self._sockets.turned_away.popleft()
+                self._runs.complain("a connection", f"the key {stranger} is not allowed")
         self._service.settle()
         self._send()
         with despite_output_errors:
@@ -55,13 +60,20 @@ class Server:
         self._send()
         return saved
 
+    def _check_files(self) -> None:
+        """libzmq says nothing when it cannot accept a connection."""
+        try:
+            os.close(os.open(os.devnull, os.O_RDONLY))
+        except OSError as error:
+            self._runs.complain("new connections", f"{error.strerror}; raise ulimit -Hn")
+
     def _tick(self) -> float:
         self._runs.now = time.monotonic() - self._origin
         return self._runs.now
 
-    def _receive(self, role: str, frames: list[bytes]) -> None:
+    def _receive(self, role: str, frames: list[bytes], key: bytes | None) -> None:
         if role == "bind":
-            self._service.receiver.receive(frames[0], frames[1:])
+            self._service.receiver.receive(frames[0], frames[1:], key)
             self._send()
         elif role != "events":
             self._service.plain(frames, self._dtype)

@@ -8,7 +8,7 @@ import numpy as np
 
 from steadystream._errors import InputError
 from steadystream.adapters.zmq.protocol._limits import check_size
-from steadystream.adapters.zmq.server._run import Run, despite_output_errors
+from steadystream.adapters.zmq.server._run import Entry, Run, despite_output_errors
 from steadystream.adapters.zmq.server._runs import Runs
 from steadystream.engine import as_block, read_block
 
@@ -44,20 +44,32 @@ def feed(runs: Runs, frames: Sequence[bytes], dtype: str | None) -> Run | None:
     """Pass one message to its run, which is returned. A bad message changes nothing."""
     try:
         name, data, is_block = parse(frames, dtype)
-        run = runs.named.get(name) or _open(runs, name, data if is_block else as_block(data))
+        run = runs.find(name) or _open(runs, name, data if is_block else as_block(data))
         if run is None:
             return None
         if not run.plain:
             raise InputError(f"run {name!r} belongs to publishers on the lossless socket")
         runs.hear(run)
         if not run.result:
-            with despite_output_errors:
-                (run.monitor.update_many if is_block else run.monitor.update)(data)
+            _add(run, data, is_block)
+            if run.keeps(len(frames[-1])):
+                run.note_entry(Entry(dtype is not None, run.messages - 1, frames[-1]))
             runs.review(run)
     except Exception as error:  # whatever one message does, the other runs go on
         runs.complain("a malformed message", error)
         return None
     return run
+
+
+def replay(run: Run, entry: Entry) -> None:
+    """An entry's chain is 1 for raw values."""
+    _add(run, *parse([entry.data], "float64" if entry.chain else None)[1:])
+
+
+def _add(run: Run, data: Any, is_block: bool) -> None:
+    with despite_output_errors:
+        (run.monitor.update_many if is_block else run.monitor.update)(data)
+    run.messages += 1
 
 
 def _open(runs: Runs, name: str, data: Any) -> Run | None:

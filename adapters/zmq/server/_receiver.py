@@ -5,6 +5,7 @@ import numpy as np
 from steadystream._errors import InputError
 from steadystream.adapters.zmq.protocol._limits import MIB, Refusal, check_size
 from steadystream.adapters.zmq.protocol._messages import Header, decode, encode, field
+from steadystream.adapters.zmq.server._absence import review_chains
 from steadystream.adapters.zmq.server._admission import admit
 from steadystream.adapters.zmq.server._run import Run, Seat
 from steadystream.adapters.zmq.server._runs import Runs
@@ -13,6 +14,7 @@ from steadystream.adapters.zmq.server._status import status_reply
 # Bytes that may be on their way to the server: from one publisher, and from all together.
 _LEAST_CREDIT, _MOST_CREDIT, _ALL_CREDIT = MIB // 32, 4 * MIB, 16 * MIB
 _LEAST_SHARE = 1024  # observations
+_PROBE_AFTER = 2.0  # seconds of silence after which to see if a connection has closed
 _PATIENT_AFTER = 1.5  # seconds for which a hello may go unanswered
 
 
@@ -22,18 +24,26 @@ class Receiver:
     def __init__(self, runs: Runs, durable: bool) -> None:
         self.runs, self._durable = runs, durable
         self.outbox: list[tuple[bytes, bytes]] = []
+        self.orders: list[tuple[bytes, Header, bytes | None]] = []  # for `control`, with the key
+        self.returned: list[Run] = []  # restored ones whose stop a publisher has come back for
         self._seated: dict[bytes, Seat] = {}
 
-    def receive(self, peer: bytes, frames: list[bytes]) -> None:
+    def receive(self, peer: bytes, frames: list[bytes], key: bytes | None = None) -> None:
         try:
             check_size(frames)
             header, payload = decode(frames)
-            self._dispatch(peer, header, payload)
+            if header["type"] == "control":
+                self.orders.append((peer, header, key))
+            else:
+                self._dispatch(peer, header, payload)
         except Exception as error:  # whatever one message does, the other runs go on
-            refusal = _as_refusal(error)
-            self._send(peer, encode("error", code=refusal.code, message=f"{refusal!s:.1000}"))
-            seat = self._seated.get(peer)
-            self.runs.complain(f"a message{f' for run {seat.run.name!r}' if seat else ''}", refusal)
+            self.refuse(peer, error)
+
+    def refuse(self, peer: bytes, error: Exception) -> None:
+        refusal, seat = _as_refusal(error), self._seated.get(peer)
+        message = f"{refusal!s:.1000}"
+        self._send(peer, encode("error", b"", code=refusal.code, message=message, **refusal.fields))
+        self.runs.complain(f"a message{f' for run {seat.run.name!r}' if seat else ''}", refusal)
 
     def unreachable(self, peer: bytes) -> None:
         if seat := self._seated.pop(peer, None):
@@ -43,6 +53,9 @@ class Receiver:
     def forget_the_departed(self) -> None:
         held = self.runs.seats
         self._seated = {p: s for p, s in self._seated.items() if held.get(s.publisher) is s}
+        for seat in self._seated.values():
+            if self.runs.now - seat.heard > _PROBE_AFTER and not seat.silent:
+                self._reply(seat, "ack", [])
 
     def tell(self, run: Run, news: bool) -> None:
         """Bring a run's publishers up to date, after a checkpoint or with `news`."""
@@ -58,37 +71,60 @@ class Receiver:
             self._send(peer, encode("status", **status_reply(self.runs)))
         elif kind not in ("data", "ping", "end", "bye"):
             raise Refusal("malformed", f"there is no message of type {kind!r:.60}")
-        elif seat is None:
+        elif seat is None or _may_go_on(seat):
             self._send(peer, encode("who"))
         else:
+            back = seat.silent
             self.runs.hear(seat)
+            if back:
+                review_chains(self.runs, seat.run)
             if kind == "data":
                 self._data(seat, field(header, "seq", int), payload)
             elif kind == "bye":
                 self._bye(peer, seat)
             else:
                 sent, sync = field(header, "sent", int), field(header, "sync", bool, False)
+                if (failed := field(header, "failed", str, "")[:300]) and not seat.failure:
+                    self._fail(seat, failed)
                 self._ping(seat, sent, sync, end=kind == "end")
 
     def _hello(self, peer: bytes, header: Header) -> None:
+        if peer not in self._seated and self._connected() >= (most := self.runs.limits.connections):
+            raise Refusal(
+                "limit", f"the server's limit on open files (ulimit -Hn) allows {most:,} publishers"
+            )
         seat = admit(self.runs, header)
         if isinstance(seat, Run):
-            self._keep_out(peer, seat)
+            self._keep_out(peer, seat, seat.seats.get(field(header, "chain", int, 0)))
             return
+        if seat.run.restored and not seat.left:
+            self.returned.append(seat.run)
         self._seated.pop(seat.peer or b"", None)
         if previous := self._seated.get(peer):
             previous.peer = None
         self._seated[peer], seat.peer, seat.gap = seat, peer, None
         self.runs.hear(seat)
+        review_chains(self.runs, seat.run)
         self._reply(seat, "welcome", self._notices(seat.run))
 
-    def _keep_out(self, peer: bytes, run: Run) -> None:
+    def _connected(self) -> int:
+        if len(self._seated) < self.runs.limits.connections:
+            return len(self._seated)
+        return sum(not seat.silent for seat in self._seated.values())
+
+    def _fail(self, seat: Seat, why: str) -> None:
+        if not seat.run.result:
+            seat.failure = why
+            self.runs.note(f"Run {seat.run.name!r}, chain {seat.chain}, has failed: {why}")
+            self.runs.touch(seat.run)
+
+    def _keep_out(self, peer: bytes, run: Run, wanted: Seat | None) -> None:
         if run.announced:
             self.outbox += [(peer, frame) for frame in self._notices(run)]
         else:
             # A message to each of its publishers shows whose connections have closed.
             self.tell(run, news=False)
-            if run.claimed and self.runs.now - run.claimed[0] > _PATIENT_AFTER:
+            if wanted and wanted.claimed and self.runs.now - wanted.claimed[0] > _PATIENT_AFTER:
                 why = f"the server is waiting to see if the earlier run {run.name!r} is still going"
                 self._send(peer, encode("wait", trouble=why))
 
@@ -127,11 +163,10 @@ class Receiver:
                 raise Refusal("invalid", f"{seat.received:,} observations came, not {sent:,}")
             seat.ended = True
             self.runs.touch(run, urgent=True)
-            if sum(each.ended for each in run.seats.values()) == run.monitor.chains:
-                self.runs.finish(run)
+            review_chains(self.runs, run)
         else:
             if sync and seat.safe < seat.received:
-                self.runs.touch(run, urgent=True)
+                self.runs.touch(run, urgent=True, reshaped=False)
             self._reply(seat, "ack", self._notices(run) if run.announced else [])
 
     def _bye(self, peer: bytes, seat: Seat) -> None:
@@ -156,7 +191,7 @@ class Receiver:
         return notices
 
     def _reply(self, seat: Seat, kind: str, notices: list[bytes]) -> None:
-        if seat.peer is None:
+        if seat.peer is None or _may_go_on(seat):
             return
         run = seat.run
         state = {
@@ -188,6 +223,11 @@ class Receiver:
 
     def _send(self, peer: bytes, frame: bytes) -> None:
         self.outbox.append((peer, frame))
+
+
+def _may_go_on(seat: Seat) -> bool:
+    """It was given up for dead. If it is not, its next hello reopens the run."""
+    return seat.run.ran_dry and not (seat.ended or seat.run.replaced)
 
 
 def _as_refusal(error: Exception) -> Refusal:

@@ -1,12 +1,20 @@
 """All of a server's runs, kept within its limits. No I/O."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from steadystream._errors import positive
 from steadystream.adapters.zmq.protocol._limits import MIB, Limits, Refusal, checked_name, footprint
 from steadystream.adapters.zmq.server._run import Run, Seat, despite_output_errors
-from steadystream.engine import TARGETS, Monitor, Report, settings_of, time_out, until_next_look
+from steadystream.engine import (
+    TARGETS,
+    Monitor,
+    Report,
+    end,
+    settings_of,
+    time_out,
+    until_next_look,
+)
 from steadystream.experiments.selection._result import Selection
 
 _COMPLAINTS_IN_A_BURST = 10
@@ -21,7 +29,7 @@ class Audience(Protocol):
     def refresh(self) -> None: ...
     def note(self, text: str) -> None: ...
     def selection(self, selection: Selection, final: bool = False) -> int: ...
-    def report(self, report: Report, run: str | None = None) -> int: ...
+    def report(self, report: Report, run: str | None = None, replaced: bool = False) -> int: ...
 
 
 class Runs:
@@ -38,6 +46,7 @@ class Runs:
         self.touched: dict[Run, None] = {}  # those that may have something to save or say
         self.selection: Selection | None = None  # where it stands, if the runs are alternatives
         self.decided = False  # the choice has been made known
+        self.unshelve: Callable[[str], Run | None] = lambda name: None  # reads one back from disk
         self.last_serial = 0
         self.refused = 0
         self._all: dict[int, Run] = {}
@@ -47,6 +56,15 @@ class Runs:
     def __iter__(self) -> Iterator[Run]:
         return iter(list(self._all.values()))
 
+    def __contains__(self, run: Run) -> bool:
+        return self._all.get(run.serial) is run
+
+    def find(self, name: str) -> Run | None:
+        """The latest run of that name, even if it has finished and left the memory."""
+        if name not in self.named and (run := self.unshelve(name)):
+            self.add(run, shown=False)
+        return self.named.get(name)
+
     def monitor(self, own: dict[str, Any]) -> Monitor:
         """A run's own targets replace all of the server's, which might otherwise stop it first."""
         dropped = TARGETS if own.keys() & set(TARGETS) else ()
@@ -55,20 +73,22 @@ class Runs:
 
     def open(self, name: str, own: dict[str, Any], names: tuple[str, ...], chains: int) -> Run:
         run = Run(self.last_serial + 1, checked_name("run", name), self.monitor(own), self.now)
+        run.opened = self.now
         if (seconds := own.get("max_seconds", self.defaults.get("max_seconds"))) is not None:
-            run.max_seconds, run.opened = positive("max_seconds", seconds), self.now
+            run.max_seconds = positive("max_seconds", seconds)
         self.shape(run, names, chains)
         self.add(run)
         self.touch(run)
         return run
 
-    def add(self, run: Run) -> None:
+    def add(self, run: Run, shown: bool = True) -> None:
         if old := self.named.get(run.name):
             self._replace(old)
         self.last_serial = max(self.last_serial, run.serial)
         self._all[run.serial] = self.named[run.name] = run
         self.seats |= {seat.publisher: seat for seat in run.seats.values()}
-        self.audience.watch(run.monitor, run.name)
+        if shown:
+            self.audience.watch(run.monitor, run.name)
 
     def shape(self, run: Run, names: tuple[str, ...], chains: int) -> None:
         """Give a run its metrics and at least this many chains, or refuse and change nothing."""
@@ -93,9 +113,10 @@ class Runs:
             run.monitor.add_chain()
 
     def make_room(self, run: Run, need: int) -> None:
-        """Forget the oldest runs that are over, if that is what it takes."""
+        """Those that are over make way, the oldest first, and then those that are abandoned."""
         limits, others = self.limits, [other for other in self if other is not run]
-        spare = [other for other in others if other.over and other.unsaved_since is None]
+        spare = [other for other in others if other.abandoned and self.may_drop(other)]
+        spare.sort(key=lambda other: (not other.result, 0 if other.result else other.last_heard))
         free = limits.memory - sum(other.memory for other in others)
         excess = len(others) + 1 - limits.runs if run.serial not in self._all else 0
         if excess > len(spare):
@@ -110,7 +131,10 @@ class Runs:
             if need <= free and excess <= 0:
                 break
             free, excess = free + other.memory, excess - 1
-            self._drop(other)
+            if not other.result:
+                self.note(f"Run {other.name!r} has no job left, and makes way for {run.name!r}.")
+                self.finish(other, "its jobs were gone, and the server needed the room")
+            self.drop(other)
 
     def room(self, run: Run) -> int:
         """How many more observations bring a run's next check."""
@@ -118,12 +142,17 @@ class Runs:
 
     def review(self, run: Run) -> None:
         """Called when a run has taken data."""
-        self.touch(run)
+        self.touch(run, reshaped=False)
 
-    def finish(self, run: Run) -> None:
-        """Called when a run's source has ended."""
+    def finish(self, run: Run, because: str | None = None, for_good: bool = False) -> None:
+        """No more data is to be expected. It has failed if a chain did, and none ended well."""
+        seats = run.seats.values()
+        failure = next((seat.failure for seat in seats if seat.failure), None)
+        if for_good or any(seat.ended and not seat.failure for seat in seats):
+            failure = None
         with despite_output_errors:
-            run.monitor.finish()
+            end(run.monitor, because, failure)
+        run.ran_dry = not (for_good or run.plain or (run.result and run.result.converged))
         self.touch(run)
 
     def time_out(self, run: Run, seconds: float) -> None:
@@ -139,8 +168,13 @@ class Runs:
     def may_restart(self, run: Run) -> bool:
         return True
 
-    def touch(self, run: Run, urgent: bool = False) -> None:
-        """Note that a run has changed."""
+    def may_drop(self, run: Run) -> bool:
+        return True
+
+    def touch(self, run: Run, urgent: bool = False, reshaped: bool = True) -> None:
+        """Note that a run has changed: in more than its data, if `reshaped`."""
+        if reshaped:
+            run.entries = None
         if run.unsaved_since is None:
             run.unsaved_since = self.now
         run.urgent |= urgent
@@ -178,22 +212,17 @@ class Runs:
 
     def _replace(self, old: Run) -> None:
         if not old.result:
-            with despite_output_errors:
-                old.monitor.finish()
-        if not old.announced:
-            with despite_output_errors:
-                self.audience.report(old.result or old.monitor.report(), old.name)
-            old.announced = old.closed = True
-            self.touch(old, urgent=True)
+            Runs.finish(self, old)
         old.replaced = True
         old.news.clear()
         self.audience.forget(old.name)
 
-    def _drop(self, run: Run) -> None:
+    def drop(self, run: Run) -> None:
+        """From memory. Whatever it has to save or say is still seen to."""
         del self._all[run.serial]
-        self.touched.pop(run, None)
         for seat in run.seats.values():
-            self.seats.pop(seat.publisher, None)
+            if self.seats.get(seat.publisher) is seat:
+                del self.seats[seat.publisher]
         if not run.replaced:
             del self.named[run.name]
             self.audience.forget(run.name)

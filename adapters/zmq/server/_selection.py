@@ -58,8 +58,8 @@ class SelectionRuns(Runs):
             self._changed()
         return run
 
-    def add(self, run: Run) -> None:
-        super().add(run)
+    def add(self, run: Run, shown: bool = True) -> None:
+        super().add(run, shown)
         settings_of(run.monitor).sequential = True
         entry = self.selector.entries.get(run.name)
         if entry and entry.state != "running" and not run.monitor.stopped:
@@ -78,7 +78,7 @@ class SelectionRuns(Runs):
         if run.monitor.n >= self.selector.due(run.name):
             self._judge(run, ended=False)
 
-    def finish(self, run: Run) -> None:
+    def finish(self, run: Run, because: str | None = None, for_good: bool = False) -> None:
         self._judge(run, ended=True)
 
     def time_out(self, run: Run, seconds: float) -> None:
@@ -89,7 +89,11 @@ class SelectionRuns(Runs):
         state = self.selector.entries[run.name].state
         return state in ("running", "exhausted") and not self.selector.done
 
+    def may_drop(self, run: Run) -> bool:
+        return run.replaced
+
     def _judge(self, run: Run, ended: bool) -> None:
+        self.touch(run)
         for name in self.selector.update(run.name, run.monitor.report(), ended):
             if stopped := self.named.get(str(name)):
                 stopped.verdict = self.selector.alternative(name).report

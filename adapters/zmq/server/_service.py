@@ -1,33 +1,40 @@
-"""When runs are saved and their news goes out. It has no socket or clock of its own."""
+"""When runs' news goes out. It has no socket or clock of its own."""
 
 import json
 from collections.abc import Callable
 from typing import Any
 
+from steadystream.adapters.zmq.protocol._limits import Refusal
+from steadystream.adapters.zmq.protocol._messages import Header, encode
+from steadystream.adapters.zmq.server._absence import review_chains
+from steadystream.adapters.zmq.server._checkpoints import Checkpoints
+from steadystream.adapters.zmq.server._control import obey
 from steadystream.adapters.zmq.server._plain import feed
 from steadystream.adapters.zmq.server._receiver import Receiver
 from steadystream.adapters.zmq.server._run import Run, despite_output_errors
 from steadystream.adapters.zmq.server._runs import Runs
+from steadystream.adapters.zmq.server._saving import Saving
 
 SELECTION_TOPIC = "selection"
-# Seconds: the age of a change that is saved unasked, the least time between two such
-# checkpoints, and the pause after a failed one.
-_SAVE_AFTER, _SPACING, _RETRY_AFTER = 2.0, 0.05, 1.0
 # How long `once` waits for publishers to hear of the stop, and for late subscribers.
 _FAREWELL, _LATE_JOINERS = 5.0, 1.0
 
 
 class Service:
-    """`save` makes a run durable or raises OSError. Events gather in `broadcasts`."""
+    """Events gather in `broadcasts`. `is_operator` judges a client's key, where there are keys."""
 
-    def __init__(self, runs: Runs, save: Callable[[Run], None] | None, once: bool = False) -> None:
-        self.runs, self.receiver = runs, Receiver(runs, durable=save is not None)
+    def __init__(
+        self,
+        runs: Runs,
+        store: Checkpoints | None,
+        once: bool = False,
+        is_operator: Callable[[bytes | None], bool] = lambda key: True,
+    ) -> None:
+        self.runs, self.receiver = runs, Receiver(runs, durable=store is not None)
         self.broadcasts: list[list[bytes]] = []
         self.first: Run | None = None  # with `once`, the run whose report is kept for last
-        self._save, self.once = save, once
+        self._saving, self.once, self._is_operator = Saving(runs, store), once, is_operator
         self._concluded: float | None = None
-        self._retry_at = self._routine_at = 0.0
-        self._unsaved: dict[Run, None] = {}  # oldest change first
         self._unheeding: set[Run] = set()
 
     def finished(self, subscribers: bool) -> bool:
@@ -55,6 +62,9 @@ class Service:
         """The chores that a few times a second is often enough for."""
         self.runs.notice_silence()
         self.runs.notice_deadlines()
+        for run in self.runs:
+            review_chains(self.runs, run)
+        self._saving.tidy()
         self.receiver.forget_the_departed()
         while self._unheeding:
             self._broadcast_stop(self._unheeding.pop())
@@ -62,16 +72,13 @@ class Service:
     def settle(self) -> None:
         """Save what is due, and then pass on what has happened."""
         runs = self.runs
-        touched, runs.touched = runs.touched, {}
-        for run in touched:
-            self._settle(run)
-        # Routine checkpoints are spaced out, so that hundreds of runs do not crowd out their data.
-        if oldest := next(iter(self._unsaved), None):
-            due = oldest.urgent or runs.now - (oldest.unsaved_since or 0) >= _SAVE_AFTER
-            if due and runs.now >= max(self._retry_at, self._routine_at):
-                self._routine_at = runs.now + _SPACING
-                self._checkpoint(oldest)
-                self.receiver.tell(oldest, news=False)
+        self._settle_touched()
+        while self.receiver.orders:
+            self._obey(*self.receiver.orders.pop(0))
+        while self.receiver.returned:
+            self._conclude_with(self.receiver.returned.pop())
+        for run in self._saving.routine():
+            self.receiver.tell(run, news=False)
         if runs.selection and runs.selection.done and not runs.decided:
             runs.decided = True
             self._broadcast_selection()
@@ -86,50 +93,48 @@ class Service:
     def shut_down(self) -> bool:
         """Save everything; False if something could not be."""
         self.settle()
-        for run in self.runs:
-            if run.unsaved_since is not None or run.closed != run.announced:
-                run.closed = run.announced
-                self._checkpoint(run)
-                self.receiver.tell(run, news=False)
+        for run in self._saving.everything():
+            self.receiver.tell(run, news=False)
         return not any(run.trouble for run in self.runs)
+
+    def _obey(self, peer: bytes, order: Header, key: bytes | None) -> None:
+        try:
+            if not self._is_operator(key):
+                raise Refusal("forbidden", "this key is not an operator's; see `keys --operator`")
+            run, done = obey(self.runs, order)
+        except Exception as error:  # whatever one message does, the other runs go on
+            self.receiver.refuse(peer, error)
+            return
+        self.runs.note(f"Control{f' by the key {key.decode()}' if key else ''}: {done}")
+        self._settle_touched()
+        self.receiver.outbox.append((peer, encode("done", message=done, trouble=run.trouble)))
+
+    def _conclude_with(self, run: Run) -> bool:
+        if concludes := self.once and self.first is None and self.runs.selection is None:
+            self.first, self._concluded = run, self.runs.now
+        return concludes
+
+    def _settle_touched(self) -> None:
+        touched, self.runs.touched = self.runs.touched, {}
+        for run in touched:
+            self._settle(run)
 
     def _settle(self, run: Run) -> None:
         stop = None if run.announced else run.result
-        due = stop is not None or (run.urgent and self.runs.now >= self._retry_at)
-        if due or self._save is None:
-            self._checkpoint(run)
-        elif run.unsaved_since is not None:
-            self._unsaved[run] = None
+        due = self._saving.attend(run, stopping=stop is not None)
         for event in run.news:
             self._broadcast(run.name, event.to_dict())
         # Even if the checkpoint failed: the report is sound, and the simulation should not go on.
         if stop:
-            run.announced = True
-            self._broadcast_stop(run)
-            if self.once and self.first is None and self.runs.selection is None:
-                self.first, self._concluded = run, self.runs.now
-            else:
+            run.announced, run.stopped_at = True, self.runs.now
+            if not run.replaced:
+                self._broadcast_stop(run)
+            if run.replaced or run.restored or not self._conclude_with(run):
                 with despite_output_errors:
-                    self.runs.audience.report(stop, run.name)
+                    self.runs.audience.report(stop, run.name, run.replaced)
         if due or run.news:
             self.receiver.tell(run, news=bool(stop or run.news))
         run.news.clear()
-
-    def _checkpoint(self, run: Run) -> None:
-        self._unsaved.pop(run, None)
-        try:
-            if self._save:
-                self._save(run)
-        except OSError as error:
-            if run.trouble is None:
-                self.runs.note(f"Cannot save run {run.name!r}, and will try again: {error}")
-            run.trouble = f"the server cannot save its checkpoint: {error.strerror or error}"
-            self._unsaved[run] = None
-            self._retry_at = self.runs.now + _RETRY_AFTER
-            return
-        if run.trouble:
-            self.runs.note(f"Run {run.name!r} is being saved again.")
-        run.mark_safe()
 
     def _broadcast_stop(self, run: Run) -> None:
         if run.result:

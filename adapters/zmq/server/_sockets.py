@@ -1,6 +1,7 @@
 """Opening the server's sockets, safely."""
 
 import socket as unix
+import sys
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,13 +13,14 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from steadystream._errors import InputError
 from steadystream.adapters.zmq.protocol._addresses import full_address, is_local
+from steadystream.adapters.zmq.protocol._dialer import Dialer, keep_alive
 from steadystream.adapters.zmq.protocol._keys import (
     ALLOWED_FILE,
     SERVER_FILE,
     allowed_clients,
     read_key,
 )
-from steadystream.adapters.zmq.protocol._limits import MAX_MESSAGE
+from steadystream.adapters.zmq.protocol._limits import MAX_MESSAGE, Limits
 
 Socket = zmq.Socket[bytes]
 _KINDS = {"bind": zmq.ROUTER, "pull": zmq.PULL, "sub": zmq.SUB, "events": zmq.XPUB}
@@ -61,7 +63,9 @@ class _Doorkeeper:
 
 
 class Sockets:
-    def __init__(self, endpoints: Endpoints) -> None:
+    def __init__(self, endpoints: Endpoints, memory: int = Limits.memory) -> None:
+        self._keys, self._memory = endpoints.keys, memory
+        self.dialer: Dialer | None = None
         self.by_role: dict[str, Socket] = {}
         self.opened: list[tuple[str, str]] = []  # role and address, with the real port
         self.turned_away: deque[str] = deque(maxlen=100)  # public keys that are not allowed
@@ -82,7 +86,16 @@ class Sockets:
             self.close()
             raise
 
+    @property
+    def keyed(self) -> bool:
+        return self._keys is not None
+
+    def is_operator(self, key: bytes | None) -> bool:
+        return self._keys is None or key in allowed_clients(self._keys, operators=True)
+
     def close(self) -> None:
+        if self.dialer:
+            self.dialer.close()
         for socket in self.by_role.values():
             socket.close(linger=500)
         if self._authenticator:
@@ -96,7 +109,8 @@ class Sockets:
         socket.ipv6 = "[" in address
         try:
             if role == "sub":
-                socket.connect(address)
+                self.dialer = self.dialer or Dialer(socket)
+                self.dialer.connect(address)
             else:
                 _check_vacant(address)
                 socket.bind(address)
@@ -110,6 +124,10 @@ class Sockets:
         socket.maxmsgsize = 4 * MAX_MESSAGE
         if self._key and role != "sub":
             socket.curve_secretkey, socket.curve_server = self._key.secret, True
+        keep_alive(socket, heartbeats=role != "pull")
+        if role in ("pull", "sub"):
+            # libzmq counts messages, not bytes: at their largest, a sender's fill a quarter.
+            socket.rcvhwm = min(max(self._memory // (16 * MAX_MESSAGE), 1), 1000)
         if role == "bind":
             socket.router_mandatory = 1
             socket.rcvhwm, socket.backlog = 64, 1024
@@ -122,13 +140,29 @@ class Sockets:
         return socket
 
 
-def waiting(socket: Socket) -> Iterator[list[bytes]]:
-    """The messages that have arrived already."""
-    while True:
-        try:
-            yield socket.recv_multipart(zmq.NOBLOCK)
-        except zmq.Again:
-            return
+def waiting(socket: Socket, keyed: bool) -> Iterator[tuple[list[bytes], bytes | None]]:
+    """The messages that have arrived already, each with its sender's public key if `keyed`."""
+    with suppress(zmq.Again):
+        while not keyed:
+            yield socket.recv_multipart(zmq.NOBLOCK), None
+        while True:
+            frames = socket.recv_multipart(zmq.NOBLOCK, copy=False)
+            yield [each.bytes for each in frames], str(frames[-1].get("User-Id")).encode()
+
+
+def most_connections() -> int:
+    """Raise the limit on open files as far as it goes. Some are kept for the checkpoints."""
+    if sys.platform == "win32":
+        return Limits.connections
+    import resource
+
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    for wanted in hard, 2**16, 10_240:  # some systems refuse their own "unlimited"
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            break
+    soft = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return Limits.connections if soft < 0 else max(1, soft - max(48, soft // 16))
 
 
 def _check_vacant(address: str) -> None:

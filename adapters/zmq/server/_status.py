@@ -1,5 +1,6 @@
 """What a server answers when asked for its status."""
 
+from collections import Counter
 from typing import Any
 
 from steadystream.adapters.zmq.server._run import Run
@@ -22,6 +23,10 @@ def status_reply(runs: Runs) -> dict[str, Any]:
 
 def _describe(run: Run, runs: Runs, fresh: bool) -> dict[str, Any]:
     report = run.result or (run.monitor.report() if fresh else None)
+    if report:
+        run.grades = dict(
+            Counter(str(each.grade) for each in report.metrics.values() if each.grade)
+        )
     headline = report if report and len(report.metrics) == 1 else None
     return {
         "run": run.name,
@@ -38,8 +43,18 @@ def _describe(run: Run, runs: Runs, fresh: bool) -> dict[str, Any]:
         "chains": run.monitor.chains,
         "silent": run.silent,
         "trouble": run.trouble,
+        "grades": run.grades,
+        "remaining": None if run.result else report.remaining if report else run.remaining,
+        "last_contact": round(runs.now - run.last_heard, 1),
         "publishers": [
-            {"chain": chain, "state": seat.state, "received": seat.received, "safe": seat.safe}
+            {
+                "chain": chain,
+                "state": seat.state,
+                "received": seat.received,
+                "safe": seat.safe,
+                "last_contact": round(runs.now - seat.heard, 1),
+                "failure": seat.failure,
+            }
             for chain, seat in sorted(run.seats.items())
         ],
     }

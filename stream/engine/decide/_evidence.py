@@ -1,5 +1,6 @@
 """What the gates read: one look's numbers, set beside the run's targets and its past."""
 
+from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
@@ -75,7 +76,7 @@ class Evidence:
         self.elapsed = min((each.last_time or 0) - (each.first_time or 0) for each in chains)
         self._fewest_per_chain = 1 if settings.independent else _FEWEST_PER_CHAIN
         self.chain_share = max(self._fewest_per_chain, self.min_samples // len(chains))
-        self.laggard = self._laggard(chains)
+        self.laggard = self._laggard(chains, source.lost)
 
         # A lower `trust_ess` asks for a narrower band too, if the spectrum is seen to level off.
         self.band_needed = FLAT_BAND * min(1.0, settings.stop_ess / FEWEST_EFFECTIVE)
@@ -150,13 +151,19 @@ class Evidence:
         seen = self.found.second_scale > largest_second_scale(len(self.one_look))
         return self.one_look & seen & (self.band_needed == FLAT_BAND)
 
-    def _laggard(self, chains: list[Chain]) -> int:
-        """The first chain that has not given its share; -1 if all have."""
-        if len(chains) == 1:
-            return -1
-        if 0 in self.lengths:
-            return self.lengths.index(0)
-        for i, chain in enumerate(chains):
+    def unfit_chains(self, among: Collection[int]) -> list[int]:
+        """Those that are unsettled, or too short to be past the warm-up that the others had."""
+        found = self.found
+        unsettled = (self.drifting | self.late | found.stuck)[~found.constant]
+        longest = np.fmax.reduce(found.cut_shares * self.lengths, axis=None)
+        fewest = max(self.chain_share, 2 * longest)
+        return [i for i in sorted(among) if unsettled[:, i].any() or self.lengths[i] < fewest]
+
+    def _laggard(self, chains: list[Chain], lost: Collection[int]) -> int:
+        """The first chain that has yet to give its share; -1 if none has."""
+        awaited = [i for i in range(len(chains)) if i not in lost and len(chains) > 1]
+        for i in sorted(awaited, key=lambda i: self.lengths[i] > 0):
+            chain = chains[i]
             kept = (chain.n - chain.early) * chain.has_weight
             if chain.n < self.chain_share or kept < self._fewest_per_chain:
                 return i

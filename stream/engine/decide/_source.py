@@ -39,6 +39,9 @@ class SourceNotes:
     # Metrics that are not what the run is for: they hold it up only if they show it unsettled.
     minor: set[str] = field(default_factory=set)
     unseeded: bool = False  # a model takes no notice of the generator that it is given
+    # Chains from which no more will come: why, and how many observations were set aside, if any.
+    lost: dict[int, str] = field(default_factory=dict)
+    aside: dict[int, int] = field(default_factory=dict)
     divergences: defaultdict[int, Divergences] = field(
         default_factory=lambda: defaultdict(Divergences)
     )
@@ -51,9 +54,13 @@ class SourceNotes:
         return Tally(sum(counts), int(sum(lengths) - sum(cuts)))
 
     def left_out(self) -> tuple[LeftOut, ...]:
-        return tuple(each for account in self.accounts.values() for each in account())
+        aside = (
+            LeftOut(f"chain {chain}", self.lost[chain], count, 0, True, unit="observation")
+            for chain, count in self.aside.items()
+        )
+        return (*(each for account in self.accounts.values() for each in account()), *aside)
 
     def misread(self) -> LeftOut | None:
         """What bars a stop: a failure, or else the first loss."""
-        barring = (each for each in self.left_out() if each.remedy)
+        barring = (each for each in self.left_out() if each.remedy or each.fatal)
         return max(barring, key=lambda each: each.fatal, default=None)

@@ -90,6 +90,13 @@ class Narrator:
         why = self.metric(None, part) if part.cause else "it had not converged"
         return f"{subject} is waiting for run {printable(repr(run))}, in which {why}"
 
+    def losses(self) -> str:
+        """To follow the clause about a run."""
+        lost, noun = list(self.source.lost.items()), self.nouns.chain
+        said = [f"{noun} {chain} ({printable(why)})" for chain, why in lost[:3]]
+        more = f" and {len(lost) - 3:,} more" * (len(lost) > 3)
+        return f"; it went on without {', '.join(said)}{more}" * bool(lost)
+
     def nothing(self) -> str:
         return f"no {self.nouns.observation}s have arrived"
 
@@ -126,10 +133,8 @@ class Narrator:
         mean = name if estimate.statistic else f"the mean of {name}"
         match estimate.cause:
             case Cause.FAILED if lost := self.source.misread():
-                return (
-                    f"the program failed ({printable(lost.why)}); to judge the rows before that "
-                    f"all the same, pass {lost.remedy}"
-                )
+                remedy = f"; to judge the rows before that all the same, pass {lost.remedy}"
+                return f"the program failed ({printable(lost.why)})" + remedy * bool(lost.remedy)
             case Cause.MISREAD if lost := self.source.misread():
                 return (
                     f"too much of {printable(lost.source) or 'the input'} could not be read, from "

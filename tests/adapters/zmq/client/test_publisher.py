@@ -159,7 +159,7 @@ def test_a_full_buffer_waits_and_raises_and_the_run_can_still_go_on(serve, vacan
     with pytest.raises(ServiceError, match="still full"):
         out.send_many(data[1000:], times[1000:])
     serve(bind=vacant)
-    out._timeout = 60
+    out._batcher.timeout = 60
     out.send_many(data[out.n :], times[out.n :])
     out.close()
     assert out.result == in_process(data, times, abs_precision=1e-9)

@@ -83,17 +83,20 @@ def test_a_checkpoint_from_the_future_is_left_alone(tmp_path):
 
 def test_two_servers_cannot_share_a_folder(tmp_path):
     first = Rig(tmp_path)
+    (tmp_path / "lock").unlink()
     with pytest.raises(InputError, match="another server"):
         Rig(tmp_path)
     first.crash()
 
 
-def test_a_stop_is_announced_again_after_a_crash_but_not_after_its_farewell(tmp_path):
+def test_after_a_crash_once_waits_only_for_a_stop_that_its_job_comes_back_for(tmp_path):
     rig = Rig(tmp_path, once=True)
     rig.hello("p")
     stop = rig.say("p", "data", series(60_000), seq=0)["stop"]
     rig.crash()
     rig = Rig(tmp_path, once=True)
+    rig.wait(60)
+    assert (rig.service.first, rig.audience.reports) == (None, [])
     assert rig.hello("p")["stop"] == stop
     assert not rig.service.finished(subscribers=False)
     rig.say("p", "bye")
@@ -115,3 +118,107 @@ def test_version_1_of_the_state_folder_still_loads(tmp_path):
     assert (report.n, report.mean) == (41, pytest.approx(120))
     assert rig.runs.selector.running == ["low"]
     assert load(tmp_path / "run-000001.npz").report().mean == pytest.approx(19.5)
+
+
+def trickle(rig, seconds):
+    """A row a second to a run of two chains and two metrics, and a value to a plain one."""
+    rig.hello("p0", metrics=["a", "b"], chains=2, timed=True, options={"min_ess": 1e9})
+    rig.hello("p1", metrics=["b", "a"], chain=1, timed=True)
+    for i, x in enumerate(series(seconds)):
+        for peer in "p0", "p1":
+            rig.say(peer, "data", [i, x, 2 * x], seq=i)
+        rig.service.plain([f"plain {x}".encode()], None)
+        rig.wait(1)
+    for _ in range(3):
+        rig.wait(2)
+    return {name: run.monitor.report() for name, run in rig.runs.named.items()}
+
+
+def test_a_trickle_goes_to_the_journal_and_is_all_there_after_crashes(tmp_path):
+    reports = trickle(rig := Rig(tmp_path), 300)
+    assert load(tmp_path / "run-000001.npz").n < 30
+    assert sum(path.stat().st_size for path in tmp_path.glob("journal-*")) < 300 * 150
+    for _ in range(2):
+        rig.crash()
+        rig = Rig(tmp_path)
+        assert {name: run.monitor.report() for name, run in rig.runs.named.items()} == reports
+    assert rig.service.shut_down()
+    assert load(tmp_path / "run-000001.npz").n == 600 and not list(tmp_path.glob("journal-*"))
+
+
+def test_full_journals_are_deleted_once_checkpoints_have_caught_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("steadystream.adapters.zmq.server._journal._LONGEST", 3000)
+    trickle(rig := Rig(tmp_path), 300)
+    assert len(list(tmp_path.glob("journal-*"))) <= 2
+    rig.crash()
+    assert [run.monitor.n for run in Rig(tmp_path).runs] == [600, 300]
+
+
+def flip(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+def test_a_flipped_bit_costs_only_the_latest_checkpoint_and_that_is_said(tmp_path):
+    (rig := Rig(tmp_path)).hello("p", options={"min_ess": 1e9}, resume_at=0)
+    for start in 0, 3000:
+        rig.say("p", "data", series(6000)[start : start + 3000], seq=start)
+        rig.say("p", "ping", sent=start + 3000, sync=True)
+    rig.crash()
+    flip(tmp_path / "run-000001.npz")
+    rig = Rig(tmp_path)
+    assert "chain 0 from index 3,000" in " ".join(rig.audience.notes)
+    assert rig.hello("q", resume_at=6000)["error"]["index"] == 3000
+
+
+def test_a_flipped_bit_in_the_journal_leaves_no_hole(tmp_path):
+    trickle(rig := Rig(tmp_path), 300)
+    rig.crash()
+    flip(next(tmp_path.glob("journal-*")))
+    rig = Rig(tmp_path)
+    plain = rig.runs.named["plain"].monitor
+    assert "are lost" in " ".join(rig.audience.notes) and 100 < plain.n < 200
+    assert plain.report().mean == in_process(series(300)[: plain.n]).mean
+
+
+def finish_runs(rig, count):
+    for name in map(str, range(count)):
+        rig.hello(name, name)
+        rig.say(name, "data", [1, 2, 3], seq=0)
+        rig.say(name, "end", sent=3)
+        rig.say(name, "bye")
+
+
+@pytest.mark.parametrize(("limit", "left"), [({"keep_runs": 4}, 4), ({"keep_days": 1e-9}, 0)])
+def test_finished_runs_are_pruned_and_their_reports_are_kept(tmp_path, limit, left):
+    finish_runs(rig := Rig(tmp_path), 15)
+    rig.hello("p", "unfinished")
+    assert rig.service.shut_down()
+    rig.crash()
+    (rig := Rig(tmp_path, **limit)).wait(1)
+    assert len(list(tmp_path.glob("run-*.npz"))) == len(list(rig.runs)) == left + 1
+    assert len((tmp_path / "reports.jsonl").read_text().splitlines()) == 15
+    assert rig.audience.reports == []
+
+
+def test_finished_runs_of_a_folder_with_no_reports_file_are_listed_but_not_said(tmp_path):
+    finish_runs(rig := Rig(tmp_path), 15)
+    rig.service.shut_down()
+    rig.crash()
+    (tmp_path / "reports.jsonl").unlink()
+    rig = Rig(tmp_path)
+    assert len(list(rig.runs)) < 15 and "stop" in rig.hello("0", "0", safe=3)
+    for _ in range(15):
+        rig.wait(1)
+    assert len((tmp_path / "reports.jsonl").read_text().splitlines()) == 15
+    assert rig.audience.reports == []
+
+
+def test_version_1_of_the_journal_and_the_reports_still_loads(tmp_path):
+    """The fixture is `trickle` for 20 s, beside one finished run."""
+    shutil.copytree(FIXTURES / "journal-1", tmp_path, dirs_exist_ok=True)
+    rig = Rig(tmp_path)
+    rig.wait(1)
+    assert {run.name: run.monitor.n for run in rig.runs} == {"0": 3, "r": 40, "plain": 20}
+    assert rig.audience.reports == []
