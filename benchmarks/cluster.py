@@ -85,9 +85,7 @@ def kills(count=1000):
             process.join()
         (run,) = ask_status(address, None, 60)["runs"]
         running[0].kill()
-    print(
-        f"Killed the server {tally[0]} times and its jobs {sum(tally[1:])}, over {reached:,} values."
-    )
+    print(f"Kills: {tally[0]} of the server, {sum(tally[1:])} of jobs, in {reached:,} values.")
     print(f"Count: {run['n']:,} of {2 * length:,}. Mean: {run['mean']} for {(length - 1) / 2}.")
 
 

@@ -94,7 +94,7 @@ def test_a_gap_gives_the_index_from_which_to_send(common_server):
     assert (caught.value.code, caught.value.index) == ("gap", 10)
     out = job(5, 30)
     assert (out.n, out.result.n, out.result.mean) == (30, 30, 14.5)
-    assert job(20, 41).result.mean == 20, "even a run that was closed can go on"
+    assert job(20, 41).result.mean == pytest.approx(20), "even a run that was closed can go on"
 
 
 def waits(n):

@@ -74,8 +74,8 @@ def test_a_run_waits_a_stated_time_and_goes_on_if_its_job_comes_later(tmp_path, 
         rig.crash()
         (rig := Rig(tmp_path)).hello(peer := "q", options=options, resume_at=1500)
     else:
-        assert "who" in rig.say(peer := "p", "ping", sent=2000)
-        rig.hello("p", options=options, safe=2000)
+        assert "who" in rig.say("p", "ping", sent=2000)
+        rig.hello(peer := "p", options=options, safe=2000)
     report = stop_of(rig.say(peer, "data", DATA[1500:], seq=1500))
     assert report.converged
     assert report.mean == pytest.approx(DATA[report.truncation : report.n].mean())

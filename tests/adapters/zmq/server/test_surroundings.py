@@ -95,6 +95,7 @@ def test_a_socket_that_meets_itself_lets_go_of_the_port(socket, until):
     dialer.close()
 
     def is_free():
+        dealer.poll(0)  # libzmq finishes a disconnection only when the socket is used
         with native.socket() as probe:
             try:
                 return probe.bind(("127.0.0.1", port)) is None
