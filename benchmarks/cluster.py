@@ -67,7 +67,8 @@ def kills(count=1000):
             targets.append((job, address, chain, checkpoint, folder / "last"))
 
         def start(which):
-            (process := FORK.Process(target=targets[which][0], args=targets[which][1:])).start()
+            target, *arguments = targets[which]
+            (process := FORK.Process(target=target, args=arguments, daemon=True)).start()
             return process
 
         running, tally = [start(which) for which in range(3)], [0, 0, 0]

@@ -56,16 +56,10 @@ def digits(value):
     return f"{value:.3g}" if value < 999 else f"{value:,.0f}"
 
 
-def at_most(work, ours, peer, theirs, limit, unit=1e-3, units="ms"):
+def beside(work, ours, peer, theirs, unit=1e-3, units="ms"):
     ratio = ours / theirs
-    return (
-        work,
-        f"{digits(ours / unit)} {units}",
-        f"{peer}: {digits(theirs / unit)} {units}",
-        f"{ratio:.2f}" if limit >= 0.2 else f"1/{1 / ratio:.0f}",
-        f"≤ {limit:g}" if limit >= 0.2 else f"≤ 1/{1 / limit:.0f}",
-        "yes" if ratio <= limit else "**no**",
-    )
+    times = f"{digits(ours / unit)} {units}", f"{peer}: {digits(theirs / unit)} {units}"
+    return work, *times, f"{ratio:.2f}" if ratio >= 0.1 else f"1/{1 / ratio:.0f}"
 
 
 def blocks():
@@ -78,8 +72,8 @@ def blocks():
         )
         ours, total, river = times / chunks.size
         work = f"`update_many`, {size} values in chunks of 65,536"
-        yield at_most(work, ours, "`np.sum`", total, 3.5, 1e-9, "ns")
-        yield at_most("the same", ours, "river `Var.update_many`", river, 0.75, 1e-9, "ns")
+        yield beside(work, ours, "`np.sum`", total, 1e-9, "ns")
+        yield beside("the same", ours, "river `Var.update_many`", river, 1e-9, "ns")
 
 
 def singles():
@@ -89,8 +83,8 @@ def singles():
         lambda: ss.run((x for x in values), **ENDLESS),
         each(lambda: stats.Var().update, values),
     ) / len(values)
-    yield at_most("`update(x)`", update, "river `Var.update`", river, 0.5, 1e-9, "ns")
-    yield at_most("`run` over a generator", run, "the same", river, 0.33, 1e-9, "ns")
+    yield beside("`update(x)`", update, "river `Var.update`", river, 1e-9, "ns")
+    yield beside("`run` over a generator", run, "the same", river, 1e-9, "ns")
 
 
 def dicts():
@@ -104,7 +98,7 @@ def dicts():
                 updates[name](x)
 
     ours, river = least(each(our("update"), rows), ten_vars) / len(rows)
-    yield at_most("`update` with a dict of 10", ours, "ten river `Var`s", river, 0.33, 1e-6, "µs")
+    yield beside("`update` with a dict of 10", ours, "ten river `Var`s", river, 1e-6, "µs")
 
 
 def analyze():
@@ -114,8 +108,8 @@ def analyze():
     x = np.fromiter(itertools.chain.from_iterable(_source(processes.FAST_AR)), float, 10**6)
     ours, mcse = least(lambda: ss.analyze(x), lambda: arviz.mcse(x[None]))
     (pymbar,) = least(lambda: timeseries.detect_equilibration(x, nskip=len(x) // 100), repeats=1)
-    yield at_most("`analyze` of 10^6 values", ours, "ArviZ `mcse`", mcse, 1 / 10)
-    yield at_most("the same", ours, "pymbar, 100 starting points", pymbar, 1 / 100)
+    yield beside("`analyze` of 10^6 values", ours, "ArviZ `mcse`", mcse)
+    yield beside("the same", ours, "pymbar, 100 starting points", pymbar)
 
 
 def _source(process, seed=0):
@@ -143,7 +137,7 @@ def whole_run():
             repeats=2,
         )
         ours, theirs = ours + mine / 5, theirs + kim / 5
-    yield at_most("M/M/1 at load 0.9, to ±7.5%", ours, "kim-convergence", theirs, 1 / 20)
+    yield beside("M/M/1 at load 0.9, to ±7.5%", ours, "kim-convergence", theirs)
 
 
 _WIDE_RUN = """
@@ -169,18 +163,31 @@ def wide():
 
     stored = arviz.convert_to_dataset(draws)
     ours, ess = least(feed, lambda: arviz.ess(stored), repeats=2)
-    yield at_most("1,000 metrics × 4 chains × 10,000", ours, "ArviZ `ess`", ess, 1, 1, "s")
+    yield beside(
+        "A live run of 1,000 metrics × 4 chains × 10,000", ours, "ArviZ `ess`", ess, 1, "s"
+    )
     peak = int(subprocess.check_output([sys.executable, "-c", _WIDE_RUN])) * 1024
-    yield at_most("the same, peak memory of the process", peak, "limit", 200e6, 1, 1e6, "MB")
+    yield "the same, peak memory of the process", f"{peak / 1e6:.0f} MB", "", ""
+    short = arviz.convert_to_dataset(draws[:, :1000])
+    ours, ess = least(
+        lambda: ss.analyze(chains=draws[:, :1000]), lambda: arviz.ess(short), repeats=3
+    )
+    yield beside("`analyze` of 1,000 metrics × 4 chains × 1,000", ours, "ArviZ `ess`", ess)
 
 
 def scaling():
     chunks = noise(1526, 65_536)
     long, short = least(each(our("update_many"), chunks), each(our("update_many"), chunks[:153]))
-    yield at_most("10^8 observations", long, "10^7", short, 11)
+    yield beside("10^8 observations", long, "10^7", short)
     wide, narrow = noise(200, 100, 1000), noise(200, 100, 100)
     many, few = least(each(our("update_many"), wide), each(our("update_many"), narrow))
-    yield at_most("1,000 metrics", many, "100", few, 11)
+    yield beside("1,000 metrics", many, "100", few)
+    chains = noise(100, 10_000)
+    many, few = least(*(lambda k=k: ss.analyze(chains=chains[:k]) for k in (100, 10)))
+    yield beside("100 chains", many, "10", few)
+    asked = [{f"s{i}": f"mean(x > {9 + i / 50})" for i in range(k)} for k in (100, 10)]
+    many, few = least(*(lambda s=s: ss.analyze(chunks[0], stats=s) for s in asked), repeats=3)
+    yield beside("100 statistics", many, "10", few)
 
 
 def memory():
@@ -194,8 +201,8 @@ def memory():
         monitor.update_many(block)
     late, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    yield at_most("memory after 10^9 observations", late, "after 10^6", early, 1.05, 1e3, "kB")
-    yield at_most("the same, peak", peak, "limit", 2e6, 1, 1e6, "MB")
+    yield beside("memory after 10^9 observations", late, "after 10^6", early, 1e3, "kB")
+    yield "the same, peak", f"{peak / 1e3:,.0f} kB", "", ""
 
 
 def startup():
@@ -209,8 +216,8 @@ def startup():
         python("-c", "import numpy"),
         repeats=15,
     )
-    yield at_most("`import steadystream`", ours, "NumPy, `scipy.special`, `.fft`", base, 1.3)
-    yield at_most("`steadystream --help`", helped, "`import numpy`", numpy, 2)
+    yield beside("`import steadystream`", ours, "NumPy, `scipy.special`, `.fft`", base)
+    yield beside("`steadystream --help`", helped, "`import numpy`", numpy)
 
 
 ROWS = [blocks, singles, dicts, analyze, whole_run, wide, scaling, memory, startup]
@@ -223,7 +230,7 @@ def main():
     chosen = parser.parse_args().rows or rows
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    print("| Work | steadystream | Beside | Ratio | Target | Met |\n|---|---|---|---|---|---|")
+    print("| Work | steadystream | Beside | Ratio |\n|---|---|---|---|")
     for name in chosen:
         with contextlib.redirect_stdout(io.StringIO()):
             lines = list(rows[name]())

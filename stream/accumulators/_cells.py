@@ -60,6 +60,10 @@ class Cells:
 
     def pooled(self, begins: Bools) -> "Cells":
         """Merge every cell into the one before it, unless `begins` says it starts a new one."""
+        if begins.all():
+            return Cells(
+                self.counts.copy(), self.weights.copy(), self.means.copy(), self.sds.copy()
+            )
         starts = np.flatnonzero(begins)
         group = np.cumsum(begins) - 1
         weights = np.add.reduceat(self.weights, starts)

@@ -23,16 +23,18 @@ class Span:
         self.weight = self.edges[-1] - self.start
         self.count = cells.counts[-1] - cells.counts[first]
         kept = (np.arange(len(cells)) >= first[:, None]).astype(float)
-        self._shares = kept * cells.weights / self.weight[:, None]
-        offsets = (cells.means - cells.means[:, -1:]) * kept
+        self._shares = kept * cells.weights
+        self._shares /= self.weight[:, None]
+        offsets = cells.means - cells.means[:, -1:]
+        offsets *= kept
         shift = np.vecdot(offsets, self._shares)
         self.mean = cells.means[:, -1] + shift
         offsets -= shift[:, None] * kept
         sds = cells.sds * kept
         scale = (np.abs(offsets) + sds).max(axis=1)
         self.scale = np.where(scale > 0, scale, 1.0)
-        self._offsets = offsets / self.scale[:, None]
-        self._sds = sds / self.scale[:, None]
+        self._offsets = np.divide(offsets, self.scale[:, None], out=offsets)
+        self._sds = np.divide(sds, self.scale[:, None], out=sds)
         self.sums = np.zeros((len(first), len(cells) + 1))
         (self._offsets * self._shares).cumsum(axis=1, out=self.sums[:, 1:])
         self._rows = np.arange(len(first))[:, None]
@@ -54,7 +56,8 @@ class Span:
         reach = fractions * self.weight[:, None]
         cell = self.edges[1:-1].searchsorted(self.start[:, None] + reach, side="right")
         inside = (reach - (self.edges[cell] - self.start[:, None])) / self.weight[:, None]
-        sums: Floats = self.sums[self._rows, cell] + inside * self._offsets[self._rows, cell]
+        cell += self._rows * len(self.cells)
+        sums: Floats = self.sums.take(cell + self._rows) + inside * self._offsets.take(cell)
         return sums
 
     def cell_after(self, fractions: Floats) -> Ints:

@@ -51,6 +51,7 @@ from steadystream.engine.report._report import (
     in_brief,
     picture,
     records,
+    table_of,
 )
 from steadystream.engine.report._sentences import Nouns, sentence
 from steadystream.engine.report._table import Table, interval, tally
@@ -130,6 +131,7 @@ __all__ = [
     "settings_of",
     "slowest_first",
     "surely_usable",
+    "table_of",
     "tally",
     "time_out",
     "until_next_look",

@@ -22,11 +22,12 @@ def chains(seed, length=1000, phi=0.3, *shape):
         chains(1),
         chains(2) * [[1], [1], [1], [0.1]],
         chains(3) / chains(4),
+        1e14 + chains(15),
         np.round(2 * chains(5, 3000, 0.8)),
         chains(6, 40_000, 0.5),
         chains(7, 40_000, 0.98),
     ],
-    ids=["sound", "narrow", "Cauchy", "tied", "long and fast", "long and slow"],
+    ids=["sound", "narrow", "Cauchy", "far from zero", "tied", "long and fast", "long and slow"],
 )
 def test_rank_rhat_and_tail_ess_agree_with_arviz(draws):
     import arviz

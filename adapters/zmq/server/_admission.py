@@ -42,13 +42,15 @@ def admit(runs: Runs, header: Header) -> Seat | Run:
         raise Refusal("conflict", f"run {hello.name!r} is fed by a plain socket")
     taken = run.seats.get(hello.chain) if run and not seat else None
     if taken and _resumes(hello, taken):
-        if taken.peer is not None and not _are_gone(runs, taken, [taken]):
+        if taken.peer is not None and not _are_gone(runs, taken, [taken], runs.limits.silence):
             return taken.run
         seat = taken
     _check_continuity(hello, seat)
     if run and not seat and (taken or _is_another_job(runs, run, hello)):
         everyone = [] if run.result else list(run.seats.values())
-        if not runs.may_restart(run) or (taken and not _are_gone(runs, taken, everyone)):
+        if not runs.may_restart(run) or (
+            taken and not _are_gone(runs, taken, everyone, _IN_FLIGHT)
+        ):
             return run
         old, run = run, runs.open(hello.name, hello.options, hello.names, hello.chains)
         runs.note(
@@ -71,7 +73,7 @@ def _seat(runs: Runs, run: Run, seat: Seat | None, hello: _Hello) -> Seat:
         seat = run.seats[hello.chain] = Seat(run, hello.chain, hello.publisher, runs.now)
     elif seat.publisher != hello.publisher:
         runs.seats.pop(seat.publisher, None)
-        seat.publisher, seat.failure, seat.names = hello.publisher, None, ()
+        seat.publisher, seat.failure, seat.names, seat.claimed = hello.publisher, None, (), None
         seat.ended = seat.end_is_safe = seat.left = seat.silent = False
         runs.note(
             f"Run {run.name!r}, chain {seat.chain}, resumes at {hello.resume_at:,}; the server "
@@ -156,13 +158,13 @@ def _check_agreement(runs: Runs, run: Run, hello: _Hello) -> None:
         raise Refusal("conflict", f"every chain of run {run.name!r} must give times, or none")
 
 
-def _are_gone(runs: Runs, wanted: Seat, seats: list[Seat]) -> bool:
-    """False while that is not known. If one of them speaks meanwhile, the newcomer is refused."""
+def _are_gone(runs: Runs, wanted: Seat, seats: list[Seat], patience: float) -> bool:
+    """False while that is not known. If one speaks after `patience`, the newcomer is refused."""
     if not (live := [seat for seat in seats if seat.state == "live" and not seat.run.result]):
         return True
     first, last = wanted.claimed or (runs.now, runs.now)
     wanted.claimed = (first if runs.now - last < _CLAIM_LAPSES else runs.now, runs.now)
-    if any(seat.heard > wanted.claimed[0] + _IN_FLIGHT for seat in live):
+    if any(seat.heard > wanted.claimed[0] + patience for seat in live):
         wanted.claimed = None
         raise Refusal(
             "taken",

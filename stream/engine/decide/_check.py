@@ -11,6 +11,7 @@ from steadystream.engine.decide._stopping import Status
 
 # How much a run that has not settled grows between checks.
 _UNSETTLED_GROWTH = 7 / 6, 3 / 2
+_FAR, _FAR_GROWTH = 12, 3
 _ROW = {gate.cause: row for row, gate in enumerate(GATES)}
 _ROWS = {role: np.flatnonzero([gate.role is role for gate in GATES]) for role in Role}
 _FORECAST = int(_ROWS[Role.TRUST][0])  # the gates from here on have one
@@ -93,4 +94,6 @@ class Check:
         check = np.where(confirmed > n, np.where(calm > n, calm, np.sqrt(n * confirmed)), check)
         least, most = _UNSETTLED_GROWTH
         rough = np.where(sound, (check / 2).clip(least * n, most * n), least * n)
-        return np.where(self.flat, check, rough)
+        # So far from its target, a run cannot stop however soon it settles.
+        far = np.minimum(lengths[_ROW[Cause.PRECISION]] / _FAR, _FAR_GROWTH * n) * sound
+        return np.where(self.flat, check, np.maximum(rough, far))

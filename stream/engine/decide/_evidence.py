@@ -65,8 +65,7 @@ class Evidence:
     ) -> None:
         self.misread, self.unseeded = source.misread(), source.unseeded
         self.shapes = Shapes.unknown(len(found.mean))  # dear, so found only when they can matter
-        earliest = np.nan_to_num(np.fmin.reduce(found.cuts, axis=0)).tolist()
-        self.divergences = source.tally(earliest, [chain.offered for chain in chains])
+        self.divergences = source.tally(found.cuts, [chain.offered for chain in chains])
         self._barring = None if settings.allow_divergences else self.divergences
         self.divergent = self._barring.share if self._barring else 0.0
         self.found, self.settings, self.targets, self.last = found, settings, targets, last
@@ -210,13 +209,19 @@ class Evidence:
         self.t_df = np.where(short, df, np.minimum(df, np.maximum(4.0, df / 3)))
         width = self._t(self.t_df) * self.standard_error
         doubt = np.where(confirmed, 0.0, np.where(found.tentative, 1.0, found.doubt))
-        cautious = np.fmax(self._t(found.knee_df) * found.knee_error, width)
+        cautious = (
+            np.fmax(self._t(found.knee_df) * found.knee_error, width) if doubt.any() else width
+        )
         # Skewed output looks tamest when it has missed its large excursions, which is just when
         # the mean is off. So also allow for some skew that falls with the sample size alone.
         widening = 1 + 4 * found.skew**2 + found.lopsided / np.sqrt(self.ess)
         passes = ~confirmed & ~short & (self.ess >= self.fewest_effective)
         widening += _LUCK * found.doubt * passes * self.band_needed / FLAT_BAND
-        widening *= np.where(passes, np.sqrt(found.second_scale.clip(*_HINT) / _HINT[0]), 1.0)
+        widening *= np.where(
+            passes,
+            np.sqrt(np.fmin(np.fmax(found.second_scale, _HINT[0]), _HINT[1]) / _HINT[0]),
+            1.0,
+        )
         self.half_width = (width + doubt * (cautious - width)) * widening
 
     def _set_ends(self) -> None:

@@ -4,6 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from steadystream._types import Floats
 from steadystream.engine.decide._divergences import Divergences, Tally
 
 
@@ -46,10 +49,11 @@ class SourceNotes:
         default_factory=lambda: defaultdict(Divergences)
     )
 
-    def tally(self, cuts: Sequence[float], lengths: Sequence[int]) -> Tally | None:
-        """The divergences after each chain's cut; None if the sampler does not report them."""
+    def tally(self, by_metric: Floats, lengths: Sequence[int]) -> Tally | None:
+        """The divergences after each chain's earliest cut; None if they are not reported."""
         if not self.divergences:
             return None
+        cuts = np.nan_to_num(np.fmin.reduce(by_metric, axis=0)).tolist()
         counts = (each.between(cuts[i], lengths[i]) for i, each in self.divergences.items())
         return Tally(sum(counts), int(sum(lengths) - sum(cuts)))
 

@@ -27,7 +27,8 @@ def errors(pool: Pool, rules: Rules, multiplicity: int, inflation: Floats) -> di
         return _of_replications(pool, multiplicity, inflation)
     bins, rule = pool.bins(), rules.interval
     spectrum = Spectrum(bins, pool.count)
-    band, shared_band = spectrum.band(), spectrum.band(multiplicity)
+    band = spectrum.band()
+    shared_band = spectrum.band(multiplicity) if multiplicity > 1 else band
     variance, df = spectrum.estimate(band)
     if rule is not None:
         variance, df = np.array([_ask(rule, each) for each in bins]).T
@@ -49,7 +50,7 @@ def errors(pool: Pool, rules: Rules, multiplicity: int, inflation: Floats) -> di
     short &= rule is None
     variance, df = np.where(short, knee_variance, variance), np.where(short, knee.df, df)
     excused = (band < FLAT_BAND) & (shared_band >= FLAT_BAND) & (rule is None)
-    shared = np.maximum(spectrum.estimate(np.full(len(bins), FLAT_BAND))[0], floor)
+    shared = np.maximum(spectrum.flat_level, floor)
 
     def error(variance: Floats) -> Floats:
         return np.sqrt(variance * inflation) * pool.scale

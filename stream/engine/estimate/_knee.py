@@ -11,6 +11,8 @@ import numpy as np
 from steadystream._types import Floats, Ints
 
 ORDINATES = 64
+_K = np.arange(1, ORDINATES + 1)
+_HALF_TURNS = np.pi / 2 * _K
 # A spectrum that bends below this ordinate has swings as long as the run.
 _LOWEST_KNEE = 2.5
 
@@ -37,6 +39,9 @@ _SHAPES = Shapes(knees=24, floors=(0, 0.003, 0.01, 0.03, 0.1, 0.3), flat=0.3)
 # The odds on each shape that does not level off. With a low floor it is a random walk, which must
 # not slip through; with a high one it is faint, and the interval allows for it.
 _WANDERING = (_SHAPES.knees <= _LOWEST_KNEE) * np.interp(_SHAPES.floors, (0, 0.01), (2.5, 0.6))
+_SUMMARIES = np.array(
+    [np.log(np.minimum(_SHAPES.knees, 300)), _SHAPES.knees > _LOWEST_KNEE, _WANDERING]
+)
 
 
 class Knee(NamedTuple):
@@ -48,11 +53,10 @@ class Knee(NamedTuple):
 
 def usable(coefficients: Floats, count: Ints) -> tuple[Floats, Ints]:
     """The cosine coefficients that `count` observations can fill, the rest zero; and how many."""
-    used = np.clip(count // 2, 4, ORDINATES)
-    k = np.arange(1, ORDINATES + 1)
+    used = np.minimum(np.maximum(count // 2, 4), ORDINATES)
     # Spreading each observation over its share of the bins damps the higher frequencies.
-    damping = np.sinc(np.minimum(k / (2 * count[:, None]), 0.25))
-    return coefficients[:, :ORDINATES] / damping * (k <= used[:, None]), used
+    angles = np.minimum(_HALF_TURNS / count[:, None], np.pi / 4)
+    return coefficients[:, :ORDINATES] * angles / np.sin(angles) * (used[:, None] >= _K), used
 
 
 def fit_knee(coefficients: Floats, count: Ints) -> Knee:
@@ -66,9 +70,8 @@ def fit_knee(coefficients: Floats, count: Ints) -> Knee:
     spread = np.vecdot(weights, (log_levels - centre[:, None]) ** 2) + 2 / (used - 1)
     df = 1 + 2 / spread
     centre += np.log(used / df) - digamma(used / 2) + digamma(df / 2)
-    knee = np.exp(weights @ np.log(np.minimum(_SHAPES.knees, 300)))
-    level = weights @ (_SHAPES.knees > _LOWEST_KNEE)
-    return Knee(np.exp(centre), df, knee, level / (level + weights @ _WANDERING))
+    log_knee, level, wandering = _SUMMARIES @ weights.T
+    return Knee(np.exp(centre), df, np.exp(log_knee), level / (level + wandering))
 
 
 def normalised(log_weights: Floats) -> Floats:

@@ -20,18 +20,25 @@ class Pool:
 
     def __init__(self, spans: list[Span]) -> None:
         self.spans = spans
+        if len(spans) == 1:  # what follows comes to this, in many more calls
+            (span,) = spans
+            self.weight, self.count, self.mean = span.weight, span.count, span.mean
+            self.scale, self.variance = span.scale, span.variance
+            self.shares = self.units = np.ones((1, len(span.mean)))
+            self.offsets = np.zeros(self.shares.shape)
+            return
         weights = np.array([span.weight for span in spans])
         means = np.array([span.mean for span in spans])
         scales = np.array([span.scale for span in spans])
-        self.weight: Floats = weights.sum(axis=0)
-        self.count: Ints = np.sum([span.count for span in spans], axis=0)
+        self.weight = weights.sum(axis=0)
+        self.count = np.sum([span.count for span in spans], axis=0)
         self.shares = weights / self.weight
-        self.mean: Floats = means[0] + ((means - means[0]) * self.shares).sum(axis=0)
-        self.scale: Floats = np.maximum(scales, np.abs(means - self.mean)).max(axis=0)
+        self.mean = means[0] + ((means - means[0]) * self.shares).sum(axis=0)
+        self.scale = np.maximum(scales, np.abs(means - self.mean)).max(axis=0)
         self.offsets = (means - self.mean) / self.scale
         self.units = scales / self.scale
         spreads = np.array([span.variance for span in spans]) * self.units**2
-        self.variance: Floats = ((spreads + self.offsets**2) * self.shares).sum(axis=0)
+        self.variance = ((spreads + self.offsets**2) * self.shares).sum(axis=0)
 
     def bins(self) -> Floats:
         if len(self.spans) == 1:

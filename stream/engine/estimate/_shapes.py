@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -63,7 +63,8 @@ def shapes_of(
             usable = np.ptp(points, axis=(1, 2)) > 0
             if len(rows := rows[usable]):
                 scores = _judge(found, rows, points[usable], draws, kept[rows], confidence)
-                near = _halves([each[:, -length:] for each in marks])
+                if not (near := _halves([each[:, -length:] for each in marks])).any():
+                    continue
                 lean = np.abs((scores * near).sum(axis=(1, 2)))
                 lean *= lean > _ONE_SIDED * near.sum() ** 0.5
                 stands_for = near.size * np.mean([each.sample.stride for each in draws])
@@ -130,19 +131,40 @@ def _halves(chains: list[Floats]) -> Floats:
 
 def _normal_scores(points: Floats) -> tuple[Floats, Floats]:
     """Of each row's ranks, with ties given their average; and the row in order."""
-    from scipy.special import ndtri
-
     flat = points.reshape(len(points), -1)
-    order, size = flat.argsort(axis=1), flat.shape[1]
-    ordered, places = np.take_along_axis(flat, order, 1), np.arange(size)
-    twice: Ints = np.tile(2 * places, (len(flat), 1))
+    places = np.arange(size := flat.shape[1])
+    (order, ordered), twice = _sorted(flat), 2 * places
     if (tied := ordered[:, 1:] == ordered[:, :-1]).any():
-        first, last = twice // 2, twice // 2
+        first, last = np.tile(places, (2, len(flat), 1))
         first[:, 1:][tied], last[:, :-1][tied] = 0, size
         twice = np.maximum.accumulate(first, 1) + np.minimum.accumulate(last[:, ::-1], 1)[:, ::-1]
-    table, scores = ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4)), np.empty(flat.shape)
-    np.put_along_axis(scores, order, table[twice], 1)
+    scores = np.empty(flat.size)
+    scores[order] = _scores_by_half_rank(size)[twice]
     return scores.reshape(points.shape), ordered
+
+
+def _sorted(rows: Floats) -> tuple[Ints, Floats]:
+    """Each row's order, as flat indices, and its values in that order.
+
+    A sort is several times as fast as `argsort`, so each index rides in its value's last bits.
+    """
+    size = rows.shape[1]
+    mask, starts = (1 << size.bit_length()) - 1, np.arange(0, rows.size, size)[:, None]
+    keys = rows.view(np.int64) & ~mask | np.arange(size)
+    keys.view(np.float64).sort(axis=1)
+    ordered = rows.take(order := (keys & mask) + starts)
+    # Where values differed only in those bits.
+    if len(wrong := np.flatnonzero((ordered[:, 1:] < ordered[:, :-1]).any(axis=1))):
+        order[wrong] = rows[wrong].argsort(axis=1) + starts[wrong]
+        ordered[wrong] = rows.take(order[wrong])
+    return order, ordered
+
+
+@lru_cache(maxsize=4)
+def _scores_by_half_rank(size: int) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri((np.arange(2 * size) / 2 + 5 / 8) / (size + 1 / 4)))
 
 
 def _quantiles(ordered: Floats, *levels: float) -> list[Floats]:

@@ -31,8 +31,8 @@ class Spectrum:
 
         The tests share their error rate among `multiplicity` series.
         """
-        low = self._totals[:, _LOW - 1]
-        excess = low > (self._totals[:, _BAND - 1] - low) * _critical_ratios(multiplicity)
+        low = self._totals.take(_LOW - 1, axis=1)
+        excess = low > (self._totals.take(_BAND - 1, axis=1) - low) * _critical_ratios(multiplicity)
         flat = ~np.logical_or.reduceat(excess, _FIRST_TEST, axis=1)
         flat &= self._count[:, None] >= 2 * _BANDS
         band: Ints = np.maximum((flat * _BANDS).max(axis=1), _BANDS[0])
@@ -42,6 +42,11 @@ class Spectrum:
         """The mean of the band's lower half, and its degrees of freedom."""
         df = (self.band() if band is None else band) // 2
         return self._totals[np.arange(len(df)), df - 1] / df, df.astype(float)
+
+    @property
+    def flat_level(self) -> Floats:
+        """The estimate, were the band taken to be flat."""
+        return np.asarray(self._totals[:, FLAT_BAND // 2 - 1] / (FLAT_BAND // 2))
 
     def second_scale(self, ess: Floats) -> Floats:
         """How many times the lowest quarter exceeds the upper half, beyond what `ess` explains.

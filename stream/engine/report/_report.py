@@ -201,6 +201,10 @@ def in_brief(report: Report) -> str:
     return "; ".join(filter(None, parts))
 
 
+def table_of(report: Report) -> Table:
+    return report._table()
+
+
 def records(report: Report) -> list[dict[str, Any]]:
     """A row of plain figures for each metric, or one blank row."""
     rows = ({"metric": name, **_plain(each)} for name, each in report.metrics.items())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from steadystream.engine import Report, Table, records
+from steadystream.engine import Report, Table, records, table_of
 from steadystream.experiments._results import FORMAT, Result
 from steadystream.methods._procedure_m import ProcedureM
 
@@ -44,7 +44,7 @@ class Replications(Result):
             return cls(report, own["method"], lengths, own["repeated"], own["seed"], None, notes)
 
     def _table(self) -> Table:
-        table = self.report._table()
+        table = table_of(self.report)
         return replace(table, notes=[*table.notes, *self.notes])
 
     def _records(self) -> list[dict[str, Any]]:

@@ -96,12 +96,23 @@ def test_a_new_job_never_hears_an_old_verdict_but_a_late_chain_hears_its_own():
     assert "stop" in rig.hello("second", "budget", chain=1, chains=2)
 
 
+def test_jobs_that_die_in_quick_succession_each_get_the_chain():
+    (rig := Rig(silence=1)).hello("0", resume_at=0)
+    for job in range(1, 5):
+        assert rig.hello(f"{job}", resume_at=0).keys() <= {"wait"}
+        rig.service.receiver.unreachable(f"{job - 1}".encode())
+        assert "welcome" in rig.hello(f"{job}", resume_at=0)
+        rig.wait(1.5)
+        rig.say(f"{job}", "ping", sent=0)
+
+
 def test_a_live_job_keeps_its_chain_from_one_that_would_resume_it():
     rig = Rig()
     rig.hello("first", resume_at=0)
-    assert rig.hello("second", resume_at=0) == {}
-    rig.wait(1.5)
-    rig.say("first", "ping", sent=0)
+    for _ in range(11):
+        assert rig.hello("second", resume_at=0).keys() <= {"wait"}
+        rig.wait(1)
+        rig.say("first", "ping", sent=0)
     assert rig.hello("second", resume_at=0)["error"]["code"] == "taken"
 
 
