@@ -124,7 +124,16 @@ def watch(
     max_seconds: float | None = None,
     **options: Unpack[Options],
 ) -> Watch[Item]:
-    """Pass on each item of `source`, and end at the stop. The arguments are those of `run`."""
+    """Pass on each item of `source`, and end at the stop.
+
+    Args:
+        source, chunks, progress, monitor, max_seconds, options: as for `run`.
+
+    >>> from random import Random
+    >>> watched = watch(iter(Random(1).random, None), abs_precision=0.01)
+    >>> sum(1 for _ in watched) == watched.report().n
+    True
+    """
     if monitor is not None and options:
         raise InputError(f"give {', '.join(options)} to the Monitor, or leave out monitor=")
     if dict(options).get("chains", 1) != 1:
@@ -170,10 +179,22 @@ def run(
 ) -> Report | Coroutine[Any, Any, Report]:
     """Draw from `source` until the stop, and no further. Await the result if it is asynchronous.
 
-    An item is one observation, or a block of them with `chunks=True`. `progress` shows a live
-    view. `max_seconds` is a wall-clock budget: the first item to come after it is the last. Give
-    `Monitor`'s options, or a `monitor` of your own. An exception from the source passes through,
-    with the report so far as its `report` attribute.
+    An exception from the source passes through, with the report so far as its `report` attribute.
+
+    Args:
+        source: an iterable of observations: numbers, vectors or {name: number}.
+        chunks: each item is a block of observations instead.
+        progress: show a live view.
+        monitor: one of your own to feed, in place of options.
+        max_seconds: a wall-clock budget. The first item to come after it is the last.
+        options: those of `Monitor`. The usual ones are the targets `rel_precision`,
+            `abs_precision` and `min_ess`, the budget `max_samples`, and `quantiles`.
+
+    >>> from random import Random
+    >>> rng = Random(1)
+    >>> report = run((rng.gauss(5, 1) + 9 * 0.9**t for t in range(10**9)), rel_precision=0.01)
+    >>> report.converged, round(report.mean, 1)
+    (True, 5.0)
     """
     watched = watch(
         source,
@@ -194,11 +215,20 @@ def analyze(
     chunks: bool = False,
     **options: Unpack[Options],
 ) -> Report:
-    """Judge a finished series, or several `chains`, in one look at all of the data.
+    """Judge a finished series, or several chains, in one look at all of the data.
 
-    A series is anything that `Monitor.update_many` takes, or an iterable of items as for `run`.
-    With `chains`, `times` has one array for each. A posterior may be given whole, as ArviZ's
-    InferenceData, an xarray DataTree or Dataset, or an emcee sampler.
+    Args:
+        series: an array, {name: array}, a data frame, or an iterable of items as for `run`. Or a
+            whole posterior: ArviZ's InferenceData, an xarray DataTree or Dataset, an emcee sampler.
+        chains: a list of series to pool, in place of `series`.
+        times: when each value began, to weight them by time; with `chains`, an array for each.
+        chunks: each item of an iterable is a block of observations.
+        options: those of `Monitor`, such as `independent=True` for a table of replications.
+
+    >>> import numpy as np
+    >>> report = analyze(np.random.default_rng(1).normal(size=2000) + 9 * (np.arange(2000) < 100))
+    >>> str(report.grade), 100 <= report.discard < 120
+    ('trusted', True)
     """
     if (series is None) == (chains is None):
         raise InputError("give analyze one series, or chains=[...], but not both")

@@ -10,17 +10,32 @@ from steadystream.engine import Monitor
 
 
 def save(monitor: Monitor, path: str | os.PathLike[str]) -> None:
-    """Write a monitor's whole state. After a crash the file is the old one or the new one."""
+    """Write a `monitor`'s whole state to `path`. After a crash it holds the old state or the new.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(Monitor(rel_precision=0.01), f"{folder}/monitor.npz")
+    """
     if not isinstance(monitor, Monitor):
         raise InputError(f"save takes a Monitor and then a path, not {monitor!r:.60}")
     write_atomically(Path(path), monitor.to_bytes())
 
 
 def load(path: str | os.PathLike[str], **objects: Any) -> Monitor:
-    """The monitor in a file from `save`, or in a run's checkpoint from `serve --state`.
+    """A saved monitor, which goes on exactly as the original would have.
 
-    It goes on exactly as the saved one would have. Code is not stored, so pass again any `warmup`
-    or `interval` rule of your own, `drift_detector` and `on_event`.
+    Args:
+        path: a file from `save`, or a run's checkpoint from `serve --state`.
+        objects: code is not stored, so pass again any `warmup` or `interval` rule of your own,
+            `drift_detector` and `on_event`.
+
+    >>> import tempfile
+    >>> monitor = Monitor()
+    >>> _ = monitor.update_many([1.0, 2.0, 3.0])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(monitor, f"{folder}/monitor.npz")
+    ...     load(f"{folder}/monitor.npz").n
+    3
     """
     try:
         return Monitor.from_bytes(Path(path).read_bytes(), **objects)

@@ -32,6 +32,14 @@ def run(
         options: those of `steadystream.run`. Counts, such as `max_samples`, are of observations.
 
     The report's `discard_at` is the cut in steps, and `discard_ps` in picoseconds.
+
+    >>> from ase import build, md, units
+    >>> from ase.calculators.emt import EMT
+    >>> atoms = build.bulk("Cu", cubic=True)
+    >>> atoms.calc = EMT()
+    >>> dynamics = md.Langevin(atoms, 5 * units.fs, temperature_K=300, friction=0.05, fixcm=False)
+    >>> run(dynamics, every=2, metrics=["temperature"], max_samples=20).n
+    20
     """
     from ase.units import fs
 

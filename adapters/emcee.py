@@ -55,13 +55,23 @@ def run(
 ) -> Report:
     """Like `sampler.run_mcmc`, but it stops by itself, and the report has the `discard` to use.
 
-    Without `initial_state` the stored chain is continued, and its steps count. With one, any
-    stored steps are part of `discard`. `iterations` is the most to add; None sets no limit.
-    The next five keywords are emcee's, `max_seconds` is a wall-clock budget, and the rest are
-    `Monitor`'s. The default target is `min_ess=400`.
-
     The ensemble is one chain, with one observation for each stored step. The report's `sd` and
     `ess` are those of the posterior and of all the walkers' draws.
+
+    Args:
+        sampler: an `emcee.EnsembleSampler`.
+        initial_state: without it the stored chain is continued, and its steps count. With it, any
+            stored steps are part of `discard`.
+        iterations: the most steps to add; None sets no limit.
+        thin_by, store, tune, progress, skip_initial_state_check: emcee's.
+        max_seconds: a wall-clock budget.
+        options: those of `Monitor`. The default target is `min_ess=400`, and `trust_ess` is the
+            number of autocorrelation times to run.
+
+    >>> import emcee, numpy as np
+    >>> sampler = emcee.EnsembleSampler(8, 1, lambda x: -0.5 * x[0] ** 2)
+    >>> report = run(sampler, np.random.default_rng(1).normal(size=(8, 1)), trust_ess=50)
+    >>> draws = sampler.get_chain(discard=report.discard, flat=True)
     """
     steps = math.inf if iterations is None else whole_number("iterations", iterations, 0)
     resuming, deadline = initial_state is None, Deadline(max_seconds)

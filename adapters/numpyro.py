@@ -21,9 +21,22 @@ def run(
 ) -> tuple[Samples, Report]:
     """Like `mcmc.run`, but it goes on in blocks of `mcmc.num_samples` until the stop.
 
-    Returns the draws, each as chains × draws × ..., and the report on exactly those. Keywords
-    that are `Monitor`'s go to it, and the others to the model. The default target is
-    `min_ess=400`, and the default budget 100,000 draws a chain.
+    Returns the draws, each as chains × draws × ..., and the report on exactly those.
+
+    Args:
+        mcmc, key, model_args: as for `mcmc.run(key, *model_args)`.
+        max_seconds: a wall-clock budget.
+        options: keywords that are `Monitor`'s go to it, and the others to the model. The default
+            target is `min_ess=400`, and the default budget 100,000 draws a chain.
+
+    >>> import jax, numpyro
+    >>> def model():
+    ...     numpyro.sample("x", numpyro.distributions.Normal(3))
+    >>> kernel = numpyro.infer.NUTS(model)
+    >>> mcmc = numpyro.infer.MCMC(kernel, num_warmup=200, num_samples=1000, progress_bar=False)
+    >>> draws, report = run(mcmc, jax.random.key(1))
+    >>> round(report.mean)
+    3
     """
     given = {name: options.pop(name) for name in Options.__annotations__.keys() & options.keys()}
     given.setdefault("max_samples", _BUDGET * mcmc.num_chains)

@@ -27,6 +27,15 @@ def run(
         options: those of `steadystream.run`. Counts, such as `max_samples`, are of observations.
 
     The report's `discard_at` is the cut in steps, and `discard_ps` in picoseconds.
+
+    >>> import openmm as mm, openmm.app
+    >>> system, integrator = mm.System(), mm.LangevinMiddleIntegrator(300, 10, 0.004)
+    >>> atom = system.addParticle(12)
+    >>> platform = mm.Platform.getPlatformByName("Reference")
+    >>> simulation = mm.app.Simulation(mm.app.Topology(), system, integrator, platform)
+    >>> simulation.context.setPositions([(0, 0, 0)])
+    >>> run(simulation, every=10, metrics=["temperature"], max_samples=100).n
+    100
     """
     known = _known(simulation)
     functions = measures(metrics, known)

@@ -32,14 +32,23 @@ _MARGIN = 2
 class Callback:
     """Pass it as `pm.sample(draws=..., callback=...)`, with `draws` as the most for each chain.
 
-    The options are `Monitor`'s, and the default target is `min_ess=400`. In `metrics` and in
-    targets, a variable's name stands for all its elements. Tuning draws are skipped. The trace
-    that `pm.sample` returns has every chain, and exactly the draws that the report judged.
-
-    `max_seconds` is a wall-clock budget, from the first tuning step. Tuning is never cut short.
+    Tuning draws are skipped. The trace that `pm.sample` returns has every chain, and exactly the
+    draws that the report judged.
 
     With `cores=1` the first chain runs until it can be trusted alone and suggests that all chains
     together will meet the targets. The others run as long, and the verdict is on all of them.
+
+    Args:
+        max_seconds: a wall-clock budget, from the first tuning step. Tuning is never cut short.
+        options: those of `Monitor`; the default target is `min_ess=400`. In `metrics` and in
+            targets, a variable's name stands for all its elements.
+
+    >>> import pymc as pm
+    >>> with pm.Model():
+    ...     x, stop = pm.Normal("x", 3), Callback()
+    ...     idata = pm.sample(20_000, chains=1, callback=stop, progressbar=False, random_seed=1)
+    >>> round(stop.report().mean)
+    3
     """
 
     def __init__(self, *, max_seconds: float | None = None, **options: Unpack[Options]) -> None:

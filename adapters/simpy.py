@@ -43,6 +43,17 @@ class Observer:
 
     Attributes:
         stop: an event for `env.run(until=...)`, whose value is the report.
+
+    >>> import random, simpy
+    >>> env, rng = simpy.Environment(), random.Random(1)
+    >>> observer = Observer(env, tallies=["gap"], rel_precision=0.05)
+    >>> def arrivals():
+    ...     while True:
+    ...         observer.tally("gap", gap := rng.expovariate(0.5))
+    ...         yield env.timeout(gap)
+    >>> _ = env.process(arrivals())
+    >>> round(env.run(until=observer.stop).mean)
+    2
     """
 
     def __init__(

@@ -189,7 +189,7 @@ def writes(minutes=4):
         after = [figure_of(pid, "io", name) for name in ("write_bytes", "wchar")]
     disk, journal = ((b - a) * 24 * 60 / minutes for a, b in zip(before, after, strict=True))
     largest = 8 * 2**16 + 10_000  # a full ring buffer
-    checkpoints = journal / (32 * 2**20) * 200 * largest
+    checkpoints = journal / (96 * 2**20) * 200 * largest
     print(f"A day of journal: {journal / 1e6:.0f} MB, or {disk / 1e6:.0f} MB in whole pages.")
     print(f"A day of checkpoints, were each at its largest: {checkpoints / 1e6:.0f} MB.")
 

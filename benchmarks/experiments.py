@@ -123,7 +123,8 @@ def paired(trials):
 
     def line(common):
         options = {"abs_precision": 0.03, "common_random_numbers": common}
-        made = [ss.compare(models, seed=seed, **options) for seed in range(trials)]
+        seeds = range(trials if common else max(1, trials // 50))  # unpaired ones are dear
+        made = [ss.compare(models, seed=seed, **options) for seed in seeds]
         gaps = [(each.converged, each.differences[0.72]) for each in made]
         covered = np.mean([done and gap.low <= truth <= gap.high for done, gap in gaps])
         return ["yes" if common else "no", f"{covered:.3f}", f"{np.mean([c.n for c in made]):,.0f}"]

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import subprocess
@@ -15,6 +16,7 @@ import steadystream.adapters
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MADE_BY_USERS = {"Monitor", "Observer", "Callback", "SteadyMean", "Publisher"}
 
 
 def code_of(page):
@@ -28,6 +30,17 @@ def modules_with_examples():
             source = Path(module.module_finder.find_spec(module.name).origin).read_text()
             if ">>> " in source:
                 yield module.name
+
+
+def public_calls():
+    adapters = "ase display emcee files numpyro openmm pymc river simpy zmq"
+    packages = ["steadystream", "steadystream.methods", "steadystream.accumulators"]
+    for package in packages + [f"steadystream.adapters.{each}" for each in adapters.split()]:
+        module = importlib.import_module(package)
+        for name in module.__all__:
+            each = getattr(module, name)
+            if inspect.isfunction(each) or name in MADE_BY_USERS or "accumulators" in package:
+                yield each
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if code_of(p)], ids=lambda page: page.name)
@@ -56,3 +69,10 @@ def test_docstring_examples(name):
 def test_the_generator_example_converges():
     printed = subprocess.check_output([sys.executable, ROOT / "examples/generator.py"], text=True)
     assert "converged after" in printed
+
+
+@pytest.mark.parametrize("call", list(public_calls()), ids=lambda c: f"{c.__module__}.{c.__name__}")
+def test_help_has_every_argument_and_an_example(call):
+    text = inspect.getdoc(call)
+    assert ">>> " in text or call.__name__ == "Publisher"  # whose example needs a server
+    assert [name for name in inspect.signature(call).parameters if name not in text] == []

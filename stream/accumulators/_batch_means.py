@@ -23,6 +23,8 @@ class BatchMeans(Accumulator):
     The start of the run keeps finer cells (16 to each doubling of the count), so that a short
     warm-up can still be cut out of a very long run.
 
+    `metrics` is the number of values in an observation.
+
     >>> batches = BatchMeans()
     >>> batches.update_many(range(2048))
     >>> batches.batch_size, batches.means[0, :3].tolist()

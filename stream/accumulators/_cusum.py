@@ -26,6 +26,8 @@ class Extremes:
 class RunningCusum(Record):
     """Exact while the series fits in a ring buffer; after that, taken at the edges of batches.
 
+    `metrics` is the number of values in an observation.
+
     >>> cusum = RunningCusum()
     >>> cusum.update_many([0, 0, 3, 3, 3, 3])
     >>> extremes = cusum.extremes()

@@ -17,6 +17,8 @@ class SequentialPeriodogram(Record):
     Ordinate j lies at j/2 cycles per series. For a settled series the lowest ones are nearly
     independent, each σ² = lim n·Var(mean) times a χ² variable with one degree of freedom.
 
+    `metrics` is the number of values in an observation.
+
     >>> import numpy as np
     >>> periodogram = SequentialPeriodogram()
     >>> periodogram.update_many(np.cos(np.linspace(0, 10 * np.pi, 5000)))

@@ -45,6 +45,8 @@ def bechhofer_dunnett_sobel_size(
 ) -> SampleSize:
     """As `bechhofer_size`, with the common σ pooled from a first stage, one alternative a row.
 
+    ``first_stages`` holds those rows.
+
     >>> bechhofer_dunnett_sobel_size([[1, 2, 3], [2, 4, 3]], confidence=0.9, indifference=0.5).n
     19
 

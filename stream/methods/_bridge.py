@@ -45,6 +45,8 @@ def heidelberger_welch(x: ArrayLike, batches: int | None = 40, *, alpha: float =
     afresh each time, and the batch means must be nearly independent; ``batches=None`` tests the
     values as they are.
 
+    ``alpha`` is the level of each test.
+
     >>> import numpy as np
     >>> x = np.random.default_rng(1).normal(size=1000) + 5 * (np.arange(1000) < 150)
     >>> heidelberger_welch(x)

@@ -54,6 +54,8 @@ def cusum_truncation(x: ArrayLike, batch: int = 1, *, alpha: float = 0.10) -> De
     A pass deletes at most a quarter of the batches that remain. The procedure gives up once more
     than half the series is deleted, or fewer than 15 batches are left.
 
+    ``alpha`` is the level of each test.
+
     >>> import numpy as np
     >>> x = np.random.default_rng(1).normal(size=400) - 5 * (np.arange(400) < 50)
     >>> cusum_truncation(x)

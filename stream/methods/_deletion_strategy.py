@@ -29,6 +29,8 @@ def deletion_strategy(
     ``min_batch`` values. Three tests at 0.05 raise a false alarm on about 12% of independent
     series. A steady trend inflates both parts alike, so these tests can miss one.
 
+    ``statistic``, ``direction`` and ``alpha`` are those of each test.
+
     >>> import numpy as np
     >>> x = np.random.default_rng(1).normal(size=1600) + 5 * 0.98 ** np.arange(1600)
     >>> deletion_strategy(x)

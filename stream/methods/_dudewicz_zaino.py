@@ -53,6 +53,8 @@ def dudewicz_zaino_extension(x: ArrayLike, *, alpha: float = 0.05) -> Correlated
     A significant correlation ρ lengthens the run by the factor (1 + ρ)/(1 − ρ). The rule assumes
     AR(1) output and is a heuristic: it falls short of the promised confidence as ρ grows.
 
+    ``alpha`` is the level of the test of ρ.
+
     >>> extension = dudewicz_zaino_extension([1, 2, 3, 4, 5, 6, 7, 8, 7, 6, 5, 4, 3, 2, 1])
     >>> extension.correlated, extension.n
     (True, 106)

@@ -66,6 +66,8 @@ def fishman_estimate(runs: Iterable[RunSummary], *, alpha: float = 0.05) -> Fish
     transient, so that each one's bias is the same constant over its length. With no transient
     this costs precision: 1.7 times the pooled mean's standard error at lengths of 1 to 4.
 
+    Its intervals have the confidence 1 − ``alpha``.
+
     >>> runs = [RunSummary(f, mean=10 + 50 / f, last=10.0) for f in (100, 200, 400)]
     >>> fit = fishman_estimate(runs)
     >>> round(fit.mean, 6), round(fit.bias, 6)

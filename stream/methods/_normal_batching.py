@@ -25,6 +25,8 @@ def normal_batching(runs: ArrayLike, max_batch: int = 3, *, alpha: float = 0.10)
     is rejected the result is ``max_batch``, marked as not normal. Only the start of each run is
     seen, so this says little about steady state.
 
+    ``alpha`` is the level of each test.
+
     >>> import numpy as np
     >>> normal_batching(np.random.default_rng(1).normal(size=(16, 3))).batch
     1

@@ -40,6 +40,8 @@ def transient_power(
     ``bias`` is the expected error of each observation divided by σ, where σ² = lim n·Var(mean).
     Batches are taken to be independent and normal.
 
+    ``statistic``, ``alpha`` and ``weight`` are those of the test.
+
     >>> from steadystream.methods import bias_shape
     >>> round(transient_power(bias_shape("quadratic"), "bm", batches=16, early=8).power, 2)
     0.84
@@ -73,6 +75,8 @@ def most_powerful_batching(
 
     The formula knows nothing of correlation, so set ``max_batches`` low enough to leave batches
     nearly independent.
+
+    ``statistic`` and ``alpha`` are those of the test.
 
     >>> from steadystream.methods import bias_shape
     >>> best = most_powerful_batching(bias_shape("quadratic"), "bm", max_batches=16)

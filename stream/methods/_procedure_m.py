@@ -51,6 +51,8 @@ def procedure_m(
     The assumptions are those of `fishman_estimate`. The bias is negligible if its whole interval
     is within ``tolerance`` of the mean, relatively, so that choice depends on where 0 lies.
 
+    ``alpha`` is the level of each test.
+
     >>> import numpy as np
     >>> rng = np.random.default_rng(1)
     >>> runs = [10 + rng.normal(size=n) + 50 * 0.8 ** np.arange(n) for n in [100, 400] * 5]

@@ -34,6 +34,8 @@ def dudewicz_dalal_h(k: int, confidence: float, df: float) -> float:
 def bechhofer_h(k: int, confidence: float) -> float:
     """`dudewicz_dalal_h` for known variances, which is also Gupta's d.
 
+    ``confidence`` is P*, the probability of a correct choice among ``k``.
+
     >>> round(bechhofer_h(5, 0.90), 3)
     2.6
 

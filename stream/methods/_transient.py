@@ -41,6 +41,8 @@ def transient_test(
     runs the two and doubles the smaller p-value. These two statistics reject too often even on
     normal data, and warn when a batch has under 100 values.
 
+    ``alpha`` is the level of the test.
+
     >>> import numpy as np
     >>> x = np.random.default_rng(1).normal(size=800) + 5 * 0.98 ** np.arange(800)
     >>> test = transient_test(x, "bm+area")

@@ -34,6 +34,8 @@ def weighted_area_test(
     ``shape`` is a "linear" or "quadratic" decay over the part tested, or the suspected bias of
     each observation, in any units.
 
+    ``alpha`` is the level of the test.
+
     >>> import numpy as np
     >>> x = np.random.default_rng(1).normal(size=800) + 5 * 0.98 ** np.arange(800)
     >>> test = weighted_area_test(x, shape=0.98 ** np.arange(800))

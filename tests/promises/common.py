@@ -18,7 +18,7 @@ from random import Random
 import numpy as np
 import zmq
 
-RELEASE = Path(__file__).parent / "release-0.1.0"
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 COMMAND = [sys.executable, "-m", "steadystream"]
 PATIENCE = 20  # seconds; only a failing test waits this long
 
@@ -85,8 +85,8 @@ class Source:
         return block, self.chain, times
 
 
-def stored(name):
-    return json.loads((RELEASE / name).read_text())
+def stored(release, name):
+    return json.loads((release / name).read_text())
 
 
 def assert_holds(now, then, where="it"):

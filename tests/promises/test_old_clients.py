@@ -14,7 +14,6 @@ import steadystream as ss
 from .common import (
     ALTERNATIVES,
     PATIENCE,
-    RELEASE,
     SELECT,
     assert_holds,
     dealer,
@@ -101,10 +100,10 @@ def assert_is_plain_mean(report, values):
     assert report["mean"] == pytest.approx(kept.mean(), rel=1e-11)
 
 
-def test_the_recorded_frames_get_the_same_answers(context):
+def test_the_recorded_frames_get_the_same_answers(release, context):
     sockets, stops = {}, []
     with serve() as address:
-        for step in stored("exchange.json"):
+        for step in stored(release, "exchange.json"):
             if step["connection"] not in sockets:
                 sockets[step["connection"]] = dealer(context, address)
             then = {reply["type"]: reply for reply in map(json.loads, step["replies"])}
@@ -143,10 +142,10 @@ class OldPublisher:
         assert self.state["stopped"] or self.state["received"] == len(self.values)
 
 
-def resume(context, tmp_path, name, levels, server_flags, until):
+def resume(release, context, tmp_path, name, levels, server_flags, until):
     """Serve a copy of a state folder, and publish until all have heard that type of message."""
-    then = stored(f"{name}.json")
-    shutil.copytree(RELEASE / name, tmp_path / name)
+    then = stored(release, f"{name}.json")
+    shutil.copytree(release / name, tmp_path / name)
     with serve("--state", tmp_path / name, *server_flags) as address:
         publishers = {}
         for run in then["status"]["runs"]:
@@ -162,28 +161,30 @@ def resume(context, tmp_path, name, levels, server_flags, until):
     return publishers
 
 
-def test_a_run_resumes_from_its_state_folder(context, tmp_path):
-    queue = resume(context, tmp_path, "state-run", {"queue": 10.0}, [], "stop")["queue"]
+def test_a_run_resumes_from_its_state_folder(release, context, tmp_path):
+    queue = resume(release, context, tmp_path, "state-run", {"queue": 10.0}, [], "stop")["queue"]
     report = queue.heard["stop"]["report"]
     assert report["status"] == "converged" and 3001 < report["n"] <= len(queue.values)
     assert report["half_width"] <= 0.01 and abs(report["mean"] - 10) < 0.03
     assert_is_plain_mean(report, queue.values)
 
 
-def test_a_selection_resumes_from_its_state_folder(context, tmp_path):
-    publishers = resume(context, tmp_path, "state-selection", ALTERNATIVES, SELECT, "selection")
+def test_a_selection_resumes_from_its_state_folder(release, context, tmp_path):
+    publishers = resume(
+        release, context, tmp_path, "state-selection", ALTERNATIVES, SELECT, "selection"
+    )
     choice = publishers["best"].heard["selection"]["selection"]
     assert choice["done"] and choice["guaranteed"] and choice["best"] == "best"
-    assert choice.keys() >= stored("selection.json").keys()
+    assert choice.keys() >= stored(release, "selection.json").keys()
     for each in choice["ranking"]:
         assert_is_plain_mean(each["report"], publishers[each["name"]].values)
     # This one was dropped before the checkpoint, so its figures are stored ones.
-    poor = stored("state-selection.json")["status"]["selection"]["ranking"][-1]
+    poor = stored(release, "state-selection.json")["status"]["selection"]["ranking"][-1]
     assert poor["state"] == "dropped"
     for worded in (poor["report"], poor["report"]["metrics"]["x"]):
         del worded["reason"]
     assert_holds(choice["ranking"][-1], poor)
 
 
-def test_a_checkpoint_opens_as_a_monitor():
-    assert ss.load(RELEASE / "state-run" / "run-000001.npz").n == 3001
+def test_a_checkpoint_opens_as_a_monitor(release):
+    assert ss.load(release / "state-run" / "run-000001.npz").n == 3001

@@ -1,12 +1,9 @@
-"""Every public name, argument and flag of 0.1.0 is still there. Additions are free."""
+"""Every public name, argument and flag of each release is still there. Additions are free."""
 
 import importlib
 
-import pytest
-
 from .common import arguments, flags, stored
 
-NAMES, FLAGS = stored("names.json"), stored("flags.json")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -26,20 +23,19 @@ def assert_takes_old_calls(now, then, path):
         assert default is not None or kind.startswith("VAR_"), f"{path} now requires {name}"
 
 
-@pytest.mark.parametrize("module", sorted({path.partition(":")[0] for path in NAMES}))
-def test_every_name_and_argument_remains(module):
-    imported = importlib.import_module(module)
-    for path in (path for path in NAMES if path.startswith(f"{module}:")):
-        name, _, member = path.partition(":")[2].partition(".")
+def test_every_name_and_argument_remains(release):
+    for path, then in stored(release, "names.json").items():
+        module, _, rest = path.partition(":")
+        imported, (name, _, member) = importlib.import_module(module), rest.partition(".")
         assert name in imported.__all__, f"{path} is gone"
         thing = getattr(imported, name)
         if member in getattr(thing, "__dataclass_fields__", ()):
             continue
         thing = getattr(thing, member) if member else thing
-        if NAMES[path] is not None:
-            assert_takes_old_calls(arguments(thing), NAMES[path], path)
+        if then is not None:
+            assert_takes_old_calls(arguments(thing), then, path)
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_every_flag_remains(command):
-    assert FLAGS[command].items() - flags(*command.split()).items() == set()
+def test_every_flag_remains(release):
+    for command, then in stored(release, "flags.json").items():
+        assert then.items() - flags(*command.split()).items() == set(), command

@@ -1,4 +1,4 @@
-"""What 0.1.0 stored opens whole, and goes on.
+"""What each release stored opens whole, and goes on.
 
 Stored figures are compared exactly. What is decided after loading is compared only with the truth,
 since the stopping rule is free to change.
@@ -11,16 +11,16 @@ import pytest
 
 import steadystream as ss
 
-from .common import MONITORS, RELEASE, Source, assert_holds, stored
+from .common import MONITORS, Source, assert_holds, stored
 
 
-def load(case):
+def load(release, case):
     """The monitor, and its sources at the point where it was saved."""
     lengths = MONITORS[case][0]
     sources = [Source(case, chain) for chain in range(len(lengths))]
     for source, length in zip(sources, lengths, strict=True):
         source.draw(length)
-    return ss.load(RELEASE / f"monitor-{case}.npz"), sources
+    return ss.load(release / f"monitor-{case}.npz"), sources
 
 
 def plain_mean(sources, name, cuts):
@@ -46,8 +46,8 @@ def assert_has_everything(monitor, sources):
 
 
 @pytest.mark.parametrize("case", [case for case in MONITORS if case != "stopped"])
-def test_a_saved_monitor_opens_whole_and_goes_on_to_its_stop(case):
-    monitor, sources = load(case)
+def test_a_saved_monitor_opens_whole_and_goes_on_to_its_stop(release, case):
+    monitor, sources = load(release, case)
     assert not monitor.stopped
     assert_has_everything(monitor, sources)
     while not monitor.stopped:
@@ -68,27 +68,27 @@ def test_a_saved_monitor_opens_whole_and_goes_on_to_its_stop(case):
         assert estimate.truncation == options.get("warmup", estimate.truncation)
 
 
-def test_a_stopped_monitor_keeps_its_result_and_takes_more():
-    monitor, sources = load("stopped")
+def test_a_stopped_monitor_keeps_its_result_and_takes_more(release):
+    monitor, sources = load(release, "stopped")
     assert monitor.stopped
     assert_has_everything(monitor, sources)
     assert monitor.update_many(*sources[0].draw(5000)) == []
     assert_has_everything(monitor, sources)
-    assert_holds(monitor.result.to_dict(), stored("monitor-stopped.json"))
+    assert_holds(monitor.result.to_dict(), stored(release, "monitor-stopped.json"))
 
 
 @pytest.mark.parametrize("case", MONITORS)
-def test_a_saved_monitor_can_be_saved_again(case):
-    monitor, sources = load(case)
+def test_a_saved_monitor_can_be_saved_again(release, case):
+    monitor, sources = load(release, case)
     again = ss.Monitor.from_bytes(monitor.to_bytes())
     assert again.result == monitor.result
     assert_has_everything(again, sources)
 
 
 @pytest.mark.parametrize("case", ["converged", "exhausted", "metrics"])
-def test_a_report_opens_whole(case):
-    report = ss.Report.from_json((RELEASE / f"report-{case}.json").read_text())
-    then = stored(f"report-{case}.json")
+def test_a_report_opens_whole(release, case):
+    report = ss.Report.from_json((release / f"report-{case}.json").read_text())
+    then = stored(release, f"report-{case}.json")
     assert_holds(json.loads(report.to_json()), then)
     assert report.converged == (then["status"] == "converged")
     for name, estimate in then["metrics"].items():
@@ -96,8 +96,8 @@ def test_a_report_opens_whole(case):
         assert name in str(report)
 
 
-def test_a_selection_opens_whole():
-    then = stored("selection.json")
+def test_a_selection_opens_whole(release):
+    then = stored(release, "selection.json")
     selection = ss.Selection.from_dict(then)
     assert_holds(json.loads(selection.to_json()), then)
     assert selection.guaranteed and selection.best == "best" and "poor" not in selection.kept

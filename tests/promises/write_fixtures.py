@@ -38,9 +38,20 @@ from .common import (
     take,
 )
 
-ADAPTERS = ["display", "emcee", "files", "pymc", "river", "simpy", "zmq"]
+ADAPTERS = [
+    "ase",
+    "display",
+    "emcee",
+    "files",
+    "numpyro",
+    "openmm",
+    "pymc",
+    "river",
+    "simpy",
+    "zmq",
+]
 MODULES = ["", ".accumulators", ".experiments", ".methods", *(f".adapters.{a}" for a in ADAPTERS)]
-COMMANDS = ["", "demo", "analyze", "follow", "exec", "serve", "status", "keys"]
+COMMANDS = ["", "demo", "analyze", "follow", "exec", "serve", "status", "control", "keys"]
 
 
 def write(path, plain):

@@ -21,7 +21,11 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # names stay tex
 
 
 def plot(report: Report, metric: str | None = None) -> Figure:
-    """Draw one metric, by default the slowest. This is `report.plot()`."""
+    """A Matplotlib figure of one `metric` of a `report`, by default the slowest.
+
+    >>> import numpy as np, steadystream as ss
+    >>> figure = plot(ss.analyze(np.random.default_rng(1).normal(size=500)))  # or report.plot()
+    """
     require("plot()", "matplotlib")
     if metric is not None and metric not in report.metrics:
         raise InputError(f"there is no metric {metric!r} among {listing(list(report.metrics))}")

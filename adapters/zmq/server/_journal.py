@@ -18,7 +18,7 @@ _MARK = b"\xffSSJ1"  # begins each frame, and holds the format's version
 _FRAME = struct.Struct("<II")  # its length and CRC-32
 _ENTRY = struct.Struct("<IHQfI")  # the run's number, chain, start, the run's seconds, and length
 _NAME = re.compile(r"journal-(\d+)\.bin", re.ASCII)
-_LONGEST = 32 * 2**20
+_LONGEST = 96 * 2**20  # then every run in it is checkpointed, which costs more than the file
 
 Dated = tuple[Entry, float]
 

@@ -262,7 +262,12 @@ GATES = (
         Cause.NEAR_ZERO,
         Role.AIM,
         lambda e: (
-            (e.low <= 0) & (e.high >= 0) & np.isnan(e.targets.absolute) & (e.half_width > e.target)
+            (e.low <= 0)
+            & (e.high >= 0)
+            & np.isnan(e.targets.absolute)
+            & (e.half_width > e.target)
+            # A short run's interval can hold zero merely by being wide.
+            & ~(np.abs(e.found.mean) > e.found.sd / 4)
         ),
     ),
     Gate(

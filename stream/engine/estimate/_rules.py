@@ -12,6 +12,8 @@ from steadystream._types import Floats
 
 @runtime_checkable
 class WarmupRule(Protocol):
+    """What `warmup=` takes as a rule of your own: any object with this method."""
+
     def truncation(self, series: Floats) -> tuple[int, bool]:
         """How many leading values to delete, and whether the rest looks settled.
 
@@ -22,6 +24,8 @@ class WarmupRule(Protocol):
 
 @runtime_checkable
 class IntervalRule(Protocol):
+    """What `interval=` takes as a rule of your own: any object with this method."""
+
     def variance(self, series: Floats) -> tuple[float, float]:
         """An estimate of lim n·Var(mean) for `series`, and its degrees of freedom.
 

@@ -141,7 +141,8 @@ def _notes(metrics: Mapping[str, Estimate], timed: list[str], independent: bool)
         )
     settled = [each for each in metrics.values() if has_settled(each)]
     if drifts := [each.unseen_drift / each.sd for each in settled if each.unseen_drift and each.sd]:
-        size = f"{settled[0].unseen_drift:.2g}" if len(metrics) == 1 else f"{max(drifts):.2g} sd"
+        drift = settled[0].unseen_drift if len(metrics) == 1 else max(drifts)
+        size = f"{float(f'{drift:.2g}'):,g}{' sd' * (len(metrics) > 1)}"
         notes.append(f"A drift of up to {size} across the kept data could have gone unseen.")
     return notes
 

@@ -161,3 +161,12 @@ def test_min_time_is_on_the_models_clock():
 def test_bad_options_are_named(option):
     with pytest.raises(ss.InputError, match=next(iter(option))):
         ss.Monitor(**option)
+
+
+def test_a_short_positive_run_with_a_wide_interval_is_not_near_zero():
+    reports = [
+        ss.analyze(np.random.default_rng(seed).exponential(size=9) ** 2, rel_precision=0.05)
+        for seed in range(20)
+    ]
+    holding_zero = [each for each in reports if each.low is not None and each.low < 0]
+    assert holding_zero and all(each.cause != "near_zero" for each in holding_zero)
