@@ -82,6 +82,20 @@ def test_fewer_divergences_bar_the_stop_if_they_lie_in_the_tail_of_a_slow_parame
     assert ss.analyze(data, allow_divergences=True).converged
 
 
+def test_after_a_divergence_a_high_rank_rhat_is_not_put_down_to_chance():
+    import arviz
+
+    diverging, excused = np.arange(8000).reshape(4, -1) == 1500, 0
+    for seed in range(40):
+        slow = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=(4, 2500)))[:, 500:]
+        data = arviz.from_dict(posterior={"tau": slow}, sample_stats={"diverging": diverging})
+        allowed = ss.analyze(data, allow_divergences=True)
+        high = allowed.rank_rhat > 1.01
+        excused += allowed.converged and high
+        assert ss.analyze(data).converged == (allowed.converged and not high)
+    assert excused
+
+
 def test_a_cmdstan_run_that_diverges_is_ended_early(tmp_path, capsys):
     rng = np.random.default_rng(2)
     rows = np.c_[rng.normal(size=50_000), rng.random(50_000) < 0.05, rng.normal(size=50_000)]

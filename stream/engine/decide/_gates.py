@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from steadystream._types import Floats
 from steadystream.engine.decide._divergences import MOST_DIVERGENT
 from steadystream.engine.decide._evidence import WANDERING, Evidence
 from steadystream.engine.estimate._cut import fewest_for_interval
@@ -110,6 +111,16 @@ def _shortest_trusted(e: Evidence) -> Any:
 def _largest_skew(e: Evidence) -> float:
     """That of replications is measured directly, and their interval allows for more."""
     return 0.5 if e.settings.independent else LARGEST_SKEW
+
+
+def _largest_rhat(e: Evidence) -> Floats:
+    """Chance excuses a high rank R-hat in a sound sampler, but not in one that has diverged."""
+    suspect = (e.shapes.rank_rhat > LARGEST_RANK_RHAT) & (e.divergent > 0)
+    return np.where(suspect, LARGEST_RANK_RHAT, LARGEST_RHAT)
+
+
+def _rhat(e: Evidence) -> Floats:
+    return np.where(_largest_rhat(e) < LARGEST_RHAT, e.shapes.rank_rhat, e.found.rhat)
 
 
 def _has_chains(e: Evidence) -> bool:
@@ -290,9 +301,9 @@ GATES = (
     Gate(
         Cause.RHAT,
         Role.TRUST,
-        lambda e: (e.found.rhat**2 - 1) / (LARGEST_RHAT**2 - 1) * _has_chains(e),
-        observed=lambda e: e.found.rhat,
-        required=lambda e: LARGEST_RHAT,
+        lambda e: (_rhat(e) ** 2 - 1) / (_largest_rhat(e) ** 2 - 1) * _has_chains(e),
+        observed=_rhat,
+        required=_largest_rhat,
         chain=lambda e: e.found.furthest,
     ),
     Gate(
