@@ -22,7 +22,8 @@ def live_view(monitor: Watched) -> Iterator[Callable[[], None]]:
     Gives a function to call after each update, from the same thread. It nearly always returns at
     once, and redraws only as often as is cheap.
 
-    >>> monitor = Monitor()
+    >>> import steadystream as ss
+    >>> monitor = ss.Monitor()
     >>> with live_view(monitor) as refresh:
     ...     for x in 1.0, 2.0, 3.0:
     ...         _ = monitor.update(x)

@@ -1,4 +1,4 @@
-"""A client of 0.1.0 is still understood, and a server takes up the state folder of 0.1.0."""
+"""Each release's clients are still understood, and a server takes up its state folders."""
 
 import base64
 import json
@@ -28,6 +28,7 @@ from .common import (
 FIGURES = {
     *("mean", "low", "high", "half_width", "truncation", "ess", "rhat", "sd"),
     *("standard_error", "df", "bridge_pvalue", "target", "remaining"),
+    "last_contact",  # the clock's
 }
 # These keep their type only. Every field not named is bookkeeping, and keeps its value.
 FREE = {"reason", "message", "status", "trusted", "ready", "cuts", "truncations", "credit", "due"}
