@@ -92,13 +92,13 @@ def our_rate(address, method, items):
 
 
 def rates():
-    print("| Call | `--state` | Million values/s | Raw PUSH/PULL | Ratio | Target |")
-    print("|---|---|---|---|---|---|")
+    print("| Call | `--state` | Million values/s | Raw PUSH/PULL | Ratio |")
+    print("|---|---|---|---|---|")
     cases = [
-        ("send_many", "64 KiB", [FRAME] * 16_384, FRAME.tobytes(), 16_384, 0.5),
-        ("send", "x", FRAME.tolist() * 1024, bytes(8), 300_000, 10),
+        ("send_many", "64 KiB", [FRAME] * 16_384, FRAME.tobytes(), 16_384),
+        ("send", "x", FRAME.tolist() * 1024, bytes(8), 300_000),
     ]
-    for method, argument, items, frame, count, target in cases:
+    for method, argument, items, frame, count in cases:
         for durable in (False, True):
             with server(durable) as (address, _):
                 pairs = [
@@ -106,7 +106,7 @@ def rates():
                     for _ in range(REPEATS)
                 ]
             ours, raw = (statistics.median(column) / 1e6 for column in zip(*pairs, strict=True))
-            cells = f"{ours:.3g} | {raw:.3g} | {ours / raw:.2f} | {target}"
+            cells = f"{ours:.3g} | {raw:.3g} | {ours / raw:.2f}"
             print(
                 f"| `{method}({argument})` | {'yes' if durable else 'no'} | {cells} |", flush=True
             )
@@ -138,8 +138,8 @@ def stop_delay(address, seed, block, work):
 
 
 def latency(trials=20):
-    print("| Busy publisher | `--state` | Median delay, ms | Worst | Target | Needless calls |")
-    print("|---|---|---|---|---|---|")
+    print("| Busy publisher | `--state` | Median delay, ms | Worst | Needless calls |")
+    print("|---|---|---|---|---|")
     cases = {
         "`send_many`, flat out": (8192, 0),
         "`send`, flat out": (1, 0),
@@ -150,7 +150,7 @@ def latency(trials=20):
             for name, case in cases.items():
                 delays, extra = np.transpose([stop_delay(address, s, *case) for s in range(trials)])
                 cells = (
-                    f"{np.median(delays):.0f} | {delays.max():.0f} | 50 | {np.median(extra):.0f}"
+                    f"{np.median(delays):.0f} | {delays.max():.0f} | {np.median(extra):.0f}"
                 )
                 print(f"| {name} | {'yes' if durable else 'no'} | {cells} |", flush=True)
 

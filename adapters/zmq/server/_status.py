@@ -41,7 +41,7 @@ def _describe(run: Run, runs: Runs, fresh: bool) -> dict[str, Any]:
         "half_width": headline.half_width if headline else None,
         "metrics": len(run.names),
         "chains": run.monitor.chains,
-        "silent": run.silent,
+        "silent": run.silent and run.plain,  # publishers each have a state instead
         "trouble": run.trouble,
         "grades": run.grades,
         "remaining": None if run.result else report.remaining if report else run.remaining,
