@@ -149,9 +149,7 @@ def latency(trials=20):
         with server(durable) as (address, _):
             for name, case in cases.items():
                 delays, extra = np.transpose([stop_delay(address, s, *case) for s in range(trials)])
-                cells = (
-                    f"{np.median(delays):.0f} | {delays.max():.0f} | {np.median(extra):.0f}"
-                )
+                cells = f"{np.median(delays):.0f} | {delays.max():.0f} | {np.median(extra):.0f}"
                 print(f"| {name} | {'yes' if durable else 'no'} | {cells} |", flush=True)
 
 

@@ -12,7 +12,7 @@ from steadystream.engine import (
     position,
     tally,
 )
-from steadystream.experiments import Comparison, Replications, Selection
+from steadystream.experiments import Comparison, Replications, Selection, Sweep
 from steadystream.experiments.published._by_method import PROCEDURES
 from steadystream.experiments.selection._kim_nelson import METHOD as KIM_NELSON
 
@@ -43,11 +43,11 @@ _SHORT = (
 )
 
 
-def describe_method(result: Report | Replications | Selection | Comparison) -> str:
+def describe_method(result: Report | Replications | Selection | Comparison | Sweep) -> str:
     """How the figures were obtained, and whether they passed the checks.
 
     Args:
-        result: a report, or that of `replicate`, `select_best` or `compare`.
+        result: a report, or the result of any experiment.
 
     >>> import steadystream as ss
     >>> "Student" in describe_method(ss.analyze([3.1, 2.7, 3.4, 2.9], independent=True))
@@ -55,6 +55,8 @@ def describe_method(result: Report | Replications | Selection | Comparison) -> s
     """
     if isinstance(result, Selection):
         parts = _selection(result)
+    elif isinstance(result, Sweep):
+        parts = _sweep(result)
     else:
         parts = _run(result if isinstance(result, Report) else result.report)
     if isinstance(result, Comparison):
@@ -64,6 +66,17 @@ def describe_method(result: Report | Replications | Selection | Comparison) -> s
     return " ".join(
         filter(None, [f"The output was analysed with steadystream {_version()}.", *parts])
     )
+
+
+def _sweep(result: Sweep) -> list[str]:
+    done = [point.report for point in result.points if point.report.converged]
+    tried = (
+        f"Each of {len(result.points):,} points was run separately, and {len(done):,} converged."
+    )
+    if not done:
+        return [tried]
+    longest = max(done, key=lambda report: report.n)
+    return [tried, "The longest of those is described here.", *_run(longest)]
 
 
 @cache

@@ -145,3 +145,11 @@ def test_a_figure_is_shown_once_in_a_notebook():
     finally:
         client.stop_channels()
         kernel.shutdown_kernel(now=True)
+
+
+def test_a_sweep_has_a_methods_paragraph():
+    from steadystream.adapters.display import describe_method
+
+    result = ss.sweep(lambda rng, n: rng.normal(6 / n), {"n": [0, 1, 2]}, abs_precision=1, seed=1)
+    text = describe_method(result)
+    assert "3 points" in text and "2 converged" in text and "independent replications" in text
