@@ -66,5 +66,5 @@ class SourceNotes:
 
     def misread(self) -> LeftOut | None:
         """What bars a stop: a failure, or else the first loss."""
-        barring = (each for each in self.left_out() if each.remedy or each.fatal)
+        barring = (x for x in self.left_out() if x.remedy or (x.fatal and not x.explained))
         return max(barring, key=lambda each: each.fatal, default=None)
