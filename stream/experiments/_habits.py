@@ -4,8 +4,11 @@ import random
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
+
+_WORDS, _FEW_TWISTS = 624, 256  # the Mersenne Twister renews that many words in one twist
 
 
 class Habit(StrEnum):
@@ -46,11 +49,11 @@ class Habits:
             self._open.add(self)
             for other in self._open - {self}:
                 self._shared = other._shared = True
-        before = _global_state() if self._watches else None
+        before = _Globals.now() if self._watches else None
         yield
         if before:
             self._watches -= 1
-            self._global |= before != _global_state()
+            self._global |= before.were_used()
 
     def close(self) -> None:
         self._open.discard(self)
@@ -65,6 +68,31 @@ def is_untouched(rng: np.random.Generator, fresh: np.random.Generator) -> bool:
     return not spawned and rng.bit_generator.state == fresh.bit_generator.state
 
 
-def _global_state() -> tuple[object, ...]:
-    state = np.random.get_state(legacy=False)["state"]  # noqa: NPY002 (it is what is watched)
-    return random.getstate(), [np.asarray(each).tobytes() for each in state.values()]
+class _Globals(NamedTuple):
+    """The states of the generators that `random` and `np.random` keep."""
+
+    python: tuple[int, ...]
+    numpy: list[bytes]
+
+    @classmethod
+    def now(cls) -> "_Globals":
+        state = np.random.get_state(legacy=False)["state"]  # noqa: NPY002 (it is what is watched)
+        arrays = [np.asarray(each).tobytes() for each in state.values()]
+        return cls(random.getstate()[1][:_WORDS], arrays)
+
+    def were_used(self) -> bool:
+        """Other threads, Dask's among them, draw a little from `random`. They do not seed it."""
+        now = self.now()
+        if now.numpy != self.numpy or now.python == self.python:
+            return now.numpy != self.numpy
+        return _last_words(now.python, 1)[0] not in _last_words(self.python, _FEW_TWISTS)
+
+
+def _last_words(key: tuple[int, ...], twists: int) -> np.ndarray:
+    """The last output of that state, and of each of those that follow it."""
+    twister = np.random.MT19937(0)
+    twister.state = {
+        "bit_generator": "MT19937",
+        "state": {"key": np.array(key, dtype=np.uint32), "pos": 0},
+    }
+    return twister.random_raw(_WORDS * twists)[_WORDS - 1 :: _WORDS]

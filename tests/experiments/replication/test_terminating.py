@@ -1,6 +1,8 @@
 """Models that return, and models that name their outputs."""
 
 import random
+import threading
+import time
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -106,6 +108,19 @@ def test_ciw_on_threads_is_said_to_share_its_generator():
     assert not ss.replicate(model, seed=1).notes
     with ThreadPoolExecutor(3) as threads:
         assert "global generator" in str(ss.replicate(model, seed=1, executor=threads))
+
+
+@pytest.mark.parametrize("draws", [1, 1000])
+def test_another_threads_draws_are_not_blamed_on_the_model(draws):
+    def model(rng):
+        bystander = threading.Thread(target=lambda: [random.random() for _ in range(draws)])
+        bystander.start()
+        bystander.join()
+        time.sleep(0.002)
+        return rng.normal()
+
+    with ThreadPoolExecutor(3) as threads:
+        assert not ss.replicate(model, seed=1, executor=threads).notes
 
 
 def test_a_constant_a_budget_and_a_clock_each_end_it():
