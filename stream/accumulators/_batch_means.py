@@ -11,6 +11,8 @@ from steadystream.accumulators._moments import LONGEST_LEAF, leaf_moments, plain
 _CAPACITY = 1536
 # Temporary arrays stay near the processor when this many metrics are handled at once.
 SLAB = 64
+# Copying this many values behind those that wait costs less than summing that leaf by itself.
+_WORTH_A_COPY = 2**15
 
 
 def longest_leaf(metrics: int) -> int:
@@ -85,6 +87,14 @@ class BatchMeans(Accumulator):
         self._catch_up()
         if durations is not None and self._waiting_durations is None:
             self._waiting_durations = np.empty(self._waiting.shape[1])
+        waiting = self.n % min(self.batch_size, self._waiting.shape[1])
+        if (
+            waiting
+            and durations is None
+            and self._waiting.shape[1] <= columns.size <= _WORTH_A_COPY
+        ):
+            columns = np.concatenate([self._waiting[:, :waiting], columns], axis=1)
+            self.n -= waiting
         start, total = 0, columns.shape[1]
         while start < total:
             batch = self.batch_size

@@ -38,6 +38,12 @@ class Cells:
         self.weights.cumsum(out=edges[1:])
         return edges
 
+    def holding(self, positions: Floats) -> Ints:
+        """The cell in which each position lies. The end of the last is part of it."""
+        if self.edges[-1] == len(self) and (self.weights == 1).all():
+            return np.clip(positions.astype(np.int64), 0, len(self) - 1)
+        return self.edges[1:-1].searchsorted(positions, side="right")
+
     def select(self, metrics: slice | Ints) -> "Cells":
         return Cells(self.counts, self.weights, self.means[metrics], self.sds[metrics])
 
@@ -65,18 +71,24 @@ class Cells:
                 self.counts.copy(), self.weights.copy(), self.means.copy(), self.sds.copy()
             )
         starts = np.flatnonzero(begins)
-        group = np.cumsum(begins) - 1
-        weights = np.add.reduceat(self.weights, starts)
-        shares = self.weights / np.where(weights > 0, weights, 1.0)[group]
-        means = self.means[:, starts]
-        means += np.add.reduceat((self.means - means[:, group]) * shares, starts, axis=1)
-        offsets = self.means - means[:, group]
+        ends = np.append(starts, len(self))
+        sizes, weights = ends[1:] - starts, np.add.reduceat(self.weights, starts)
+        shares = self.weights / np.where(weights > 0, weights, 1.0).repeat(sizes)
+        means = self.means.take(starts, axis=1)
+        work = self.means - means.repeat(sizes, axis=1)
+        work *= shares
+        means += np.add.reduceat(work, starts, axis=1)
+        offsets = self.means - means.repeat(sizes, axis=1)
         # A sum is as good a scale as a maximum, and far quicker to reduce by group.
-        scale = np.add.reduceat(np.abs(offsets) + self.sds, starts, axis=1)
-        unit = np.where(scale > 0, scale, 1.0)[:, group]
-        squares = ((offsets / unit) ** 2 + (self.sds / unit) ** 2) * shares
-        sds = scale * np.sqrt(np.add.reduceat(squares, starts, axis=1))
-        return Cells(np.append(self.counts[starts], self.counts[-1]), weights, means, sds)
+        np.abs(offsets, out=work)
+        work += self.sds
+        scale = np.add.reduceat(work, starts, axis=1)
+        unit = np.where(scale > 0, scale, 1.0).repeat(sizes, axis=1)
+        np.square(np.divide(offsets, unit, out=work), out=work)
+        work += np.square(np.divide(self.sds, unit, out=unit), out=unit)
+        work *= shares
+        sds = scale * np.sqrt(np.add.reduceat(work, starts, axis=1))
+        return Cells(self.counts[ends], weights, means, sds)
 
     def coarsened(self, size: int, per_doubling: int) -> "Cells":
         """Cells of `size` observations, but `per_doubling` to each doubling near the start."""

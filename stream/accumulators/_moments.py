@@ -12,6 +12,7 @@ _ONES = np.ones(LONGEST_LEAF)
 _CANCELLED, _UNDERFLOWED = 1e-7, 1e-280
 
 
+@np.errstate(all="ignore")
 def leaf_moments(leaves: Floats, durations: Floats | None) -> tuple[Floats, Floats]:
     """Reduce metrics × leaves × observations over its last axis.
 
@@ -20,24 +21,23 @@ def leaf_moments(leaves: Floats, durations: Floats | None) -> tuple[Floats, Floa
     size = leaves.shape[-1]
     if size == 1:
         return leaves[..., 0], np.zeros(leaves.shape[:-1])
-    with np.errstate(all="ignore"):
-        if durations is None:
-            shares = None
-        else:
-            totals = durations.sum(axis=-1, keepdims=True)
-            shares = np.where(totals > 0, durations / totals, 1 / size)
-        means, squares = _raw_moments(leaves, shares)
-        variances = squares - means * means
-        sds, accurate = np.sqrt(variances), variances > squares * _CANCELLED + _UNDERFLOWED
-        # Centring costs a pass, so it is kept for leaves that cancel, overflow or underflow.
-        if not accurate.all():
-            redo = np.nonzero(~accurate)
-            deviations = leaves[redo] - means[redo][:, None]
-            scale = np.abs(deviations).max(axis=-1)
-            deviations /= np.where(scale > 0, scale, 1.0)[:, None]
-            residue, squares = _raw_moments(deviations, None if shares is None else shares[redo[1]])
-            means[redo] += residue * scale
-            sds[redo] = scale * np.sqrt(np.maximum(squares - residue * residue, 0.0))
+    if durations is None:
+        shares = None
+    else:
+        totals = durations.sum(axis=-1, keepdims=True)
+        shares = np.where(totals > 0, durations / totals, 1 / size)
+    means, squares = _raw_moments(leaves, shares)
+    variances = squares - means * means
+    sds, accurate = np.sqrt(variances), variances > squares * _CANCELLED + _UNDERFLOWED
+    # Centring costs a pass, so it is kept for leaves that cancel, overflow or underflow.
+    if not accurate.all():
+        redo = np.nonzero(~accurate)
+        deviations = leaves[redo] - means[redo][:, None]
+        scale = np.abs(deviations).max(axis=-1)
+        deviations /= np.where(scale > 0, scale, 1.0)[:, None]
+        residue, squares = _raw_moments(deviations, None if shares is None else shares[redo[1]])
+        means[redo] += residue * scale
+        sds[redo] = scale * np.sqrt(np.maximum(squares - residue * residue, 0.0))
     return means, sds
 
 

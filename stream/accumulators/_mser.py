@@ -32,13 +32,20 @@ class MserCurve:
             scale = np.where(scale > 0, scale, sizes.max(axis=1))
             scale[scale == 0] = 1.0
         with np.errstate(all="ignore"):
-            offsets = (offsets / scale[:, None]).clip(-1e140, 1e140)
-            spreads = np.minimum(cells.sds / scale[:, None], 1e140) ** 2
+            offsets /= scale[:, None]
+            offsets.clip(-1e140, 1e140, out=offsets)
+            spreads = np.divide(cells.sds, scale[:, None], out=sizes)
+            np.square(np.minimum(spreads, 1e140, out=spreads), out=spreads)
             shares = cells.weights / cells.weights.sum()
             remaining = _suffix_sums(shares)
-            means = _suffix_sums(offsets * shares) / remaining
-            squares = _suffix_sums((offsets * offsets + spreads) * shares) / remaining
-        return cls(scale, offsets, spreads, means, np.maximum(squares - means**2, 0.0), remaining)
+            # A sum waits on each addition, so two in one complex array cost little more than one.
+            both = np.empty(offsets.shape, dtype=complex)
+            np.multiply(offsets, shares, out=both.real)
+            np.multiply(offsets * offsets + spreads, shares, out=both.imag)
+            both = _suffix_sums(both)
+            means, variances = both.real / remaining, both.imag / remaining
+            variances -= means**2
+        return cls(scale, offsets, spreads, means, np.maximum(variances, 0.0), remaining)
 
     def statistic(self, deepest: float) -> Floats:
         """MSER, up to a constant, for the cuts that delete at most `deepest` of the series."""
@@ -50,5 +57,5 @@ class MserCurve:
         return cuts
 
 
-def _suffix_sums(terms: Floats) -> Floats:
+def _suffix_sums(terms: np.ndarray) -> np.ndarray:
     return terms[..., ::-1].cumsum(axis=-1)[..., ::-1]

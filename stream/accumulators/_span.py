@@ -22,27 +22,38 @@ class Span:
         self.start = self.edges[first]
         self.weight = self.edges[-1] - self.start
         self.count = cells.counts[-1] - cells.counts[first]
-        kept = (np.arange(len(cells)) >= first[:, None]).astype(float)
-        self._shares = kept * cells.weights
-        self._shares /= self.weight[:, None]
-        offsets = cells.means - cells.means[:, -1:]
-        offsets *= kept
+        self._rows = np.arange(len(first))[:, None]
+        # Most cuts are shallow, so only the cells before the deepest need masking.
+        head = int(first.max())
+        self._cut = np.s_[:, :head], np.arange(head) < first[:, None]
+        self._shares = self._masked(cells.weights / self.weight[:, None])
+        offsets = self._masked(cells.means - cells.means[:, -1:])
         shift = np.vecdot(offsets, self._shares)
         self.mean = cells.means[:, -1] + shift
-        offsets -= shift[:, None] * kept
-        sds = cells.sds * kept
-        scale = (np.abs(offsets) + sds).max(axis=1)
+        offsets -= shift[:, None]
+        sizes = np.abs(self._masked(offsets))
+        sizes += cells.sds
+        scale = self._masked(sizes).max(axis=1)
         self.scale = np.where(scale > 0, scale, 1.0)
         self._offsets = np.divide(offsets, self.scale[:, None], out=offsets)
-        self._sds = np.divide(sds, self.scale[:, None], out=sds)
-        self.sums = np.zeros((len(first), len(cells) + 1))
-        (self._offsets * self._shares).cumsum(axis=1, out=self.sums[:, 1:])
-        self._rows = np.arange(len(first))[:, None]
+        self.sums = np.empty((len(first), len(cells) + 1))
+        self.sums[:, 0] = 0.0
+        np.multiply(offsets, self._shares, out=sizes).cumsum(axis=1, out=self.sums[:, 1:])
+
+    def _masked(self, values: Floats) -> Floats:
+        """Zeroes, in place, what is cut."""
+        head, cut = self._cut
+        if cut.size:
+            np.copyto(values[head], 0.0, where=cut)
+        return values
 
     @cached_property
     def variance(self) -> Floats:
         """Of the observations, in units of `scale`."""
-        variance: Floats = np.vecdot(self._offsets**2 + self._sds**2, self._shares)
+        squares = self._masked(self.cells.sds.copy())
+        np.square(np.divide(squares, self.scale[:, None], out=squares), out=squares)
+        squares += self._offsets**2
+        variance: Floats = np.vecdot(squares, self._shares)
         return variance
 
     @cached_property
@@ -54,8 +65,8 @@ class Span:
     def sums_at(self, fractions: Floats) -> Floats:
         """The cumulative sum at fractions of the span, interpolated within cells."""
         reach = fractions * self.weight[:, None]
-        cell = self.edges[1:-1].searchsorted(self.start[:, None] + reach, side="right")
-        inside = (reach - (self.edges[cell] - self.start[:, None])) / self.weight[:, None]
+        cell = self.cells.holding(self.start[:, None] + reach)
+        inside = (reach - (self.edges.take(cell) - self.start[:, None])) / self.weight[:, None]
         cell += self._rows * len(self.cells)
         sums: Floats = self.sums.take(cell + self._rows) + inside * self._offsets.take(cell)
         return sums

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 from steadystream._errors import InputError
 from steadystream.engine._series import Series
@@ -13,6 +12,7 @@ from steadystream.engine.decide._stopping import NEVER, Ending, Status, Stopping
 from steadystream.engine.estimate._rules import rule_name
 from steadystream.engine.report._estimate import (
     Estimate,
+    amended,
     gravity,
     has_settled,
     place,
@@ -200,7 +200,7 @@ class StopLoop:
             guard = self._guards.get(name, name)
             subject = guard if own.ready and not estimates[guard].ready else name
             speaker = estimates[subject]
-            worded[name] = replace(
+            worded[name] = amended(
                 own,
                 trusted=own.trusted and estimates[guard].trusted,
                 grade=max(own.grade, estimates[guard].grade, key=gravity),

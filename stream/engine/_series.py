@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from steadystream.engine.decide._stopping import NEVER, Status
 from steadystream.engine.estimate._rows import assess
 from steadystream.engine.estimate._shapes import shapes_of
 from steadystream.engine.intake._chain import Chain, Layout
-from steadystream.engine.report._estimate import Estimate, estimates_of, place
+from steadystream.engine.report._estimate import Estimate, amended, estimates_of, place
 from steadystream.engine.report._events import Continue, Event, Shift, Truncation
 from steadystream.engine.report._sentences import Narrator, sentence
 
@@ -226,7 +225,7 @@ class Series:
         if self.narrator.source.labels or minor.any():
             label = self.narrator.source.labels.get
             pairs = zip(rows, found, strict=True)
-            found = [replace(e, label=label(self.rows[i]), minor=bool(minor[i])) for i, e in pairs]
+            found = [amended(e, label=label(self.rows[i]), minor=bool(minor[i])) for i, e in pairs]
         return dict(zip((self.rows[i] for i in rows), found, strict=True))
 
     @property

@@ -18,6 +18,7 @@ FEWEST_EFFECTIVE = 200
 _AMPLE = 3.0
 # Doubt also grows as the knee's variance comes to exceed the flat band's by these factors.
 _DISCORD = 1.5, 2.5
+_QUARTERS = np.full(4, 0.25)
 _RELATED = 1e-5  # the chance that independent replications are taken for a series, at each look
 
 
@@ -67,7 +68,7 @@ def errors(pool: Pool, rules: Rules, multiplicity: int, inflation: Floats) -> di
         "knee": knee.knee,
         "levels_off": knee.levels_off,
         # Narrow bins understate the skewness of correlated output, and wide ones are noisy.
-        "skew": (fine_skew + skewness(bins.reshape(len(bins), -1, 4).mean(axis=2), floor)) / 2,
+        "skew": (fine_skew + skewness(bins.reshape(len(bins), -1, 4) @ _QUARTERS, floor)) / 2,
         "lopsided": lopsided,
         "band": band,
         "shared_band": shared_band,

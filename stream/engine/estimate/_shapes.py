@@ -15,7 +15,7 @@ from steadystream.engine.intake._draws import Draws
 LARGEST_RANK_RHAT = 1.01
 _FALSE_ALARM = 0.001
 _ALLOWANCE = 1.5  # for the error in a chain's own autocorrelation time
-_FEWEST = 16
+_FEWEST, _FEW_LAGS = 16, 12
 _TAILS = 0.05, 0.95
 _ONE_SIDED = 3.5  # standard errors
 
@@ -132,14 +132,15 @@ def _halves(chains: list[Floats]) -> Floats:
 def _normal_scores(points: Floats) -> tuple[Floats, Floats]:
     """Of each row's ranks, with ties given their average; and the row in order."""
     flat = points.reshape(len(points), -1)
-    places = np.arange(size := flat.shape[1])
-    (order, ordered), twice = _sorted(flat), 2 * places
-    if (tied := ordered[:, 1:] == ordered[:, :-1]).any():
-        first, last = np.tile(places, (2, len(flat), 1))
-        first[:, 1:][tied], last[:, :-1][tied] = 0, size
-        twice = np.maximum.accumulate(first, 1) + np.minimum.accumulate(last[:, ::-1], 1)[:, ::-1]
+    size, (order, ordered) = flat.shape[1], _sorted(flat)
+    by_half_rank = _scores_by_half_rank(size)
     scores = np.empty(flat.size)
-    scores[order] = _scores_by_half_rank(size)[twice]
+    scores[order] = by_half_rank[::2]
+    tied = np.zeros(flat.size + 1, dtype=bool)  # with the one before
+    np.equal(ordered[:, 1:], ordered[:, :-1], out=tied[:-1].reshape(flat.shape)[:, 1:])
+    first, last = np.flatnonzero(tied[1:] != tied[:-1]).reshape(-1, 2).T
+    members = np.flatnonzero(tied[1:] | tied[:-1])
+    scores[order.take(members)] = by_half_rank[first % size + last % size].repeat(last - first + 1)
     return scores.reshape(points.shape), ordered
 
 
@@ -150,9 +151,12 @@ def _sorted(rows: Floats) -> tuple[Ints, Floats]:
     """
     size = rows.shape[1]
     mask, starts = (1 << size.bit_length()) - 1, np.arange(0, rows.size, size)[:, None]
-    keys = rows.view(np.int64) & ~mask | np.arange(size)
-    keys.view(np.float64).sort(axis=1)
-    ordered = rows.take(order := (keys & mask) + starts)
+    order = rows.view(np.int64) & ~mask
+    order |= np.arange(size)
+    order.view(np.float64).sort(axis=1)
+    order &= mask
+    order += starts
+    ordered = rows.take(order)
     # Where values differed only in those bits.
     if len(wrong := np.flatnonzero((ordered[:, 1:] < ordered[:, :-1]).any(axis=1))):
         order[wrong] = rows[wrong].argsort(axis=1) + starts[wrong]
@@ -174,16 +178,33 @@ def _quantiles(ordered: Floats, *levels: float) -> list[Floats]:
 
 def _autocorrelation_time(series: Floats) -> Floats:
     """Over several chains, by Geyer's initial monotone sequence."""
+    _, chains, length = series.shape
+    means = series.mean(axis=2)
+    centred = np.subtract(series, means[..., None], out=np.empty(series.shape, dtype=np.float32))
+    between = means.var(axis=1, ddof=1, keepdims=True)
+    # A good sampler's sequence ends within a few lags, which are far cheaper than a transform.
+    lags = range(min(_FEW_LAGS, length))
+    products = [np.vecdot(centred[..., lag:], centred[..., : length - lag]) for lag in lags]
+    pairs = _monotone_pairs(np.mean(products, axis=2).T / length, between, length)
+    times: Floats = 2 * pairs.sum(axis=1) - 1
+    if len(longer := np.flatnonzero(pairs[:, -1] > 0)):
+        pairs = _monotone_pairs(_autocovariances(centred[longer]), between[longer], length)
+        times[longer] = 2 * pairs.sum(axis=1) - 1
+    return np.maximum(times, 1 / math.log10(chains * length))
+
+
+def _autocovariances(centred: np.ndarray) -> Floats:
     from scipy import fft
 
-    _, chains, length = series.shape
-    means, size = series.mean(axis=2), fft.next_fast_len(2 * length, real=True)
-    waves = fft.rfft((series - means[..., None]).astype(np.float32), size)
-    covariances = fft.irfft((waves.real**2 + waves.imag**2).mean(axis=1), size)[:, :length] / length
-    within = covariances[:, :1] * length / (length - 1)
-    total = covariances[:, :1] + means.var(axis=1, ddof=1, keepdims=True)
-    correlations = (1 - (within - covariances) / total)[:, : length // 2 * 2]
+    size = fft.next_fast_len(2 * (length := centred.shape[2]), real=True)
+    waves = fft.rfft(centred, size)
+    products = fft.irfft((waves.real**2 + waves.imag**2).mean(axis=1), size)
+    return np.asarray(products[:, :length] / length)
+
+
+def _monotone_pairs(covariances: Floats, between: Floats, length: int) -> Floats:
+    within, total = covariances[:, :1] * length / (length - 1), covariances[:, :1] + between
+    correlations = (1 - (within - covariances) / total)[:, : covariances.shape[1] // 2 * 2]
     correlations[:, 0] = np.where(total[:, 0] > 0, 1, np.nan)
     pairs = np.minimum.accumulate(correlations[:, ::2] + correlations[:, 1::2], axis=1)
-    times: Floats = 2 * np.maximum(pairs, 0).sum(axis=1) - 1
-    return np.maximum(times, 1 / math.log10(chains * length))
+    return np.asarray(np.maximum(pairs, 0))

@@ -19,15 +19,16 @@ class Draws:
     def latest(self) -> Floats:
         if self.sample.stride == 1:
             return self.sample.points
-        self._blocks = [np.concatenate(self._blocks, axis=1)[:, -self.sample.capacity :]]
-        self._held = self._blocks[0].shape[1]
+        if len(self._blocks) > 1:
+            self._blocks = [np.concatenate(self._blocks, axis=1)[:, -self.sample.capacity :]]
+            self._held = self._blocks[0].shape[1]
         return self._blocks[0]
 
     def absorb(self, columns: Floats) -> None:
         capacity = self.sample.capacity
         if self.sample.n + columns.shape[1] > capacity:
             # Until now the sample has been every value.
-            for block in [*[self.sample.points] * (not self._blocks), columns]:
+            for block in [columns] if self._blocks else [self.sample.points, columns]:
                 self._blocks.append(block[:, -capacity:].copy())
                 self._held += self._blocks[-1].shape[1]
             while self._held - self._blocks[0].shape[1] >= capacity:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from steadystream.engine.decide._check import Check
 from steadystream.engine.decide._gates import GATES, Cause, Grade
 from steadystream.engine.intake._chain import Chain
+
+_GRADES = list(Grade)
 
 
 @dataclass(frozen=True)
@@ -137,18 +139,25 @@ def estimates_of(
     return estimates
 
 
+def amended(estimate: Estimate, **changes: Any) -> Estimate:
+    """As `dataclasses.replace`, which is ten times as slow with so many fields."""
+    new = object.__new__(Estimate)
+    vars(new).update(vars(estimate), **changes)
+    return new
+
+
 def barred(estimate: Estimate, cause: Cause, chain: int | None = None) -> Estimate:
     """Held up by something that only the caller can see."""
     unknown: dict[str, Any] = dict.fromkeys(("remaining", "observed", "required"))
     grade = next(gate.grade for gate in GATES if gate.cause is cause)
-    return replace(
+    return amended(
         estimate, trusted=False, ready=False, cause=cause, grade=grade, chain=chain, **unknown
     )
 
 
 def gravity(grade: Grade | None) -> int:
     """Greater for a worse grade."""
-    return len(Grade) if grade is None else list(Grade).index(grade)
+    return len(_GRADES) if grade is None else _GRADES.index(grade)
 
 
 def has_settled(estimate: Estimate) -> bool:

@@ -33,4 +33,6 @@ def percent(share: float) -> str:
 
 def printable(text: str) -> str:
     """With control characters spelt out, so that a name cannot drive a terminal."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

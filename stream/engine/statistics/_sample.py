@@ -10,7 +10,17 @@ class Sample:
 
     def __init__(self, width: int, capacity: int) -> None:
         self.capacity, self.n = capacity, 0
-        self.points: Floats = np.empty((width, 0))
+        self._blocks: list[Floats] = [np.empty((width, 0))]
+
+    @property
+    def points(self) -> Floats:
+        if len(self._blocks) > 1:
+            self._blocks = [np.concatenate(self._blocks, axis=1)]
+        return self._blocks[0]
+
+    @points.setter
+    def points(self, points: Floats) -> None:
+        self._blocks = [points]
 
     @property
     def stride(self) -> int:
@@ -21,12 +31,13 @@ class Sample:
             stride = self.stride
             if self.n == self.capacity * stride:
                 pairs, stride = np.arange(self.capacity // 2), 2 * stride
-                self.points = self.points[:, 2 * pairs + _scrambled(pairs + stride) % 2]
+                self.points = self.points.take(2 * pairs + _scrambled(pairs + stride) % 2, axis=1)
             stop = min(self.n + columns.shape[1], self.capacity * stride)
             blocks = np.arange(self.n // stride, (stop - 1) // stride + 1)
             picks = blocks * stride + _scrambled(blocks) % stride
             picks = picks[(picks >= self.n) & (picks < stop)] - self.n
-            self.points = np.concatenate([self.points, columns[:, picks]], axis=1)
+            if len(picks):
+                self._blocks.append(columns[:, picks])
             columns, self.n = columns[:, stop - self.n :], stop
 
     def since(self, count: int) -> Floats:
