@@ -16,6 +16,7 @@ from steadystream.adapters.files.text._decode import repair
 from steadystream.adapters.files.text._dialect import Dialect, Plain
 from steadystream.adapters.files.text._layout import Layout
 from steadystream.adapters.files.text._new_table import under_own_header, under_prose
+from steadystream.adapters.files.text._quotes import Unfolder
 from steadystream.adapters.files.text._records import Record, Records
 from steadystream.adapters.files.text._sniff import Line, Sniffer, Start, shape_of
 
@@ -42,7 +43,7 @@ class TextParser:
         self._numbers_above: list[int] = []  # lines above the table that have numbers in them
         self._notes = notes
         self._skim = skim
-        self._sniffer = Sniffer()
+        self._sniffer, self._unfolder = Sniffer(), Unfolder()
         self._layout: Layout | None = None
         self._header: list[str] = []
         self._prose: Line | None = None  # the latest line that was no row: a header, perhaps
@@ -61,20 +62,20 @@ class TextParser:
             return "tsv" if self._layout.delimiter == "\t" else "csv"
         return self.dialect.name
 
-    def feed(self, text: str) -> list[Rows]:
-        if text and not self._all_rows(text):
-            self._noisy = False
-            self._walk("\n" + text)
+    def feed(self, text: str, *, final: bool = False) -> list[Rows]:
+        for piece in filter(None, self._unfolder.feed(text, self._is_plain, final)):
+            if not self._all_rows(piece):
+                self._noisy = False
+                self._walk("\n" + piece)
         self._out += self._records.take() if self._records else []
         out, self._out = self._out, []
         return out
 
     def finish(self, rest: str, *, trust_rest: bool) -> list[Rows]:
         """End the file. `rest` is a last line with no newline."""
-        out = []
-        if trust_rest and not self.dialect.ends_lines:
-            out = self.feed(rest + "\n")
-        elif re.match(r"\s*[-+.\d{]", rest):
+        trusted = trust_rest and not self.dialect.ends_lines
+        out = self.feed(rest + "\n" if trusted else "", final=True)
+        if not trusted and re.match(r"\s*[-+.\d{]", rest):
             self._notes.warn(f"line {self.lines + 1} has no end, so it was left out")
             self._notes.account.leave_out("an unfinished last line", self.lines + 1)
         if self.json is not None:
@@ -90,6 +91,9 @@ class TextParser:
         if self._damaged > 1:
             self._notes.warn(f"skipped {count(self._damaged, 'damaged row')} in all")
         return out + self.feed("")
+
+    def _is_plain(self) -> bool:
+        return isinstance(self.dialect, Plain) and self.json is None
 
     def _all_rows(self, text: str) -> bool:
         """The usual case, taken without looking at any line in Python."""

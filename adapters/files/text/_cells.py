@@ -29,6 +29,8 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(Z|[-+]\d\d(
 DATE_GAP = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 # Where fixed-width fields have come to touch: at a sign, or at the stars of an overflow.
 _TOUCHING = re.compile(r"(?<=[\d.*])(?=-[\d.])|(?<=[\d.])(?=\*)|(?<=\*)(?=[\d.])")
+BOOKKEEPING = re.compile(r"[\d%](\)|-(?![\w.]))")
+_NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d.*)-")
 _LONE_NUMBER = re.compile(r"(?<![\w.])\d")
 _WORDY = re.compile(r"(?i:nan|inf|(?<=[\d.])[ed](?=[-+\d]))|([^\W\d_])")
 
@@ -48,7 +50,18 @@ def split(line: str, delimiter: str | None) -> list[str]:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             cells = [line]
-    return [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells]
+    # After a blank, a figure in brackets is more likely the error of the one before.
+    if (delimiter or len(cells) == 1) and BOOKKEEPING.search(line):
+        return list(map(_signed, cells))
+    return cells
+
+
+def _signed(cell: str) -> str:
+    """A spreadsheet's (5) or 5- as -5."""
+    found = _NEGATIVE.fullmatch(cell)
+    signed = f"-{found[1] or found[2]}" if found else cell
+    return signed if found and number(signed) is not None else cell
 
 
 def apart(cell: str, surely: bool = False) -> list[str]:

@@ -92,6 +92,8 @@ class Layout:
         }
         converters |= dict.fromkeys(self.table.dates, _cells.seconds)
         converters.update(self._labels.items())
+        if (self._awkward or self._labels) and _cells.BOOKKEEPING.search(text):
+            return None
         converters |= dict.fromkeys([*self.table.text, *self._padding], len)
         try:
             values = np.loadtxt(

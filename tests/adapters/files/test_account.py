@@ -262,3 +262,45 @@ def test_a_fall_is_seen_across_a_step_that_is_no_number():
     values, notes = load("step,a\n1,0\nnan,0\n0,0\n")
     assert len(values["a"]) == 3
     assert "from 1 back to 0" in notes
+
+
+NOTES = ["ok", "two\nlines", 'a "word",\nthen 3,\n\n4']
+
+
+@pytest.mark.parametrize("gap", ",;\t")
+@pytest.mark.parametrize("place", range(3))
+def test_line_breaks_in_quoted_cells_lose_no_row(gap, place):
+    frame = pd.DataFrame({"x\n(min)": X, "y": Y})
+    frame.insert(place, "note", np.resize(NOTES, N))
+    report = judge(frame.to_csv(sep=gap, index=False))
+    assert (report.n, report.left_out, list(report.metrics)) == (N, (), ["x (min)", "y"])
+    assert report.metrics == judge(table("x (min),y", X, Y)).metrics
+
+
+def test_lines_keep_their_numbers_after_a_quoted_line_break():
+    text = with_lines(table("x,y,note", X, Y, ["ok"] * N), {9: '1,2,"a\nb\nc"', 20: "1,2,3,4,5"})
+    (lost,) = judge(text).left_out
+    assert lost.first_line == 22
+
+
+@pytest.mark.parametrize("closing", ['done"', "done"])
+def test_stray_quotes_do_not_swallow_rows(closing):
+    notes = ["ok"] * N
+    notes[10], notes[14], notes[-2] = '"begun', closing, '"again'
+    report = judge(table("x,y,note", X, Y, notes))
+    assert (report.n, report.left_out) == (N, ())
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-"])
+@pytest.mark.parametrize("header", ["x,y", "y"])
+def test_a_spreadsheets_negatives_are_read(form, header):
+    mixed = Y + 3
+    spelt = [form.format(-y) if y < 0 else y for y in mixed]
+    others = [X] * header.count(",")
+    report = judge(table(header, *others, spelt))
+    assert report.metrics == judge(table(header, *others, mixed)).metrics
+
+
+def test_a_bracket_after_a_blank_is_no_negative():
+    report = judge(table("x error", X, ["(0.05)"] * N, gap=" "))
+    assert list(report.metrics) == ["x"]

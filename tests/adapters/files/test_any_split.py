@@ -73,7 +73,25 @@ def test_numbers_come_back_exactly(rows, style, at):
 
 
 cells = st.sampled_from(
-    [*"0123456789", "2.5", "-1e3", "1,5", "1,234", "1.234", "1D+01", "nan", "NA", "", "x", '"', "#"]
+    [
+        *"0123456789",
+        "2.5",
+        "-1e3",
+        "1,5",
+        "1,234",
+        "1.234",
+        "1D+01",
+        "nan",
+        "NA",
+        "",
+        "x",
+        '"',
+        "#",
+        '"a',
+        'b"',
+        "(2)",
+        "3-",
+    ]
 )
 prose = st.sampled_from(
     ["step,a", "step a", "a;b", "a b c", "# note", "WARNING: x", "", "---", "Step a", '{"a": 1}']

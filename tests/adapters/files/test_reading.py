@@ -225,7 +225,7 @@ def test_skipped_lines_are_counted_and_damaged_rows_named():
     ("text", "warning"),
     [
         ('{"a": 9,}\n{"a": 3}\n{"a": 1}\n{"a": 2}\n', "line 1 is not valid JSON"),
-        ('a,note,b\n9,"two\nlines",9\n3,x,1\n1,x,1\n2,x,1\n', "line 2 has 2 values"),
+        ('a,note,b\n9,"two\nlines,9\n3,x,1\n1,x,1\n2,x,1\n', "line 2 has 2 values"),
     ],
 )
 def test_a_damaged_first_row_is_not_lost_in_silence(text, warning):
