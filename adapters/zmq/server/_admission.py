@@ -41,7 +41,7 @@ def admit(runs: Runs, header: Header) -> Seat | Run:
     if run and run.plain:
         raise Refusal("conflict", f"run {hello.name!r} is fed by a plain socket")
     taken = run.seats.get(hello.chain) if run and not seat else None
-    if taken and _resumes(hello, taken):
+    if taken and _resumes(runs, hello, taken):
         if taken.peer is not None and not _are_gone(runs, taken, [taken], runs.limits.silence):
             return taken.run
         seat = taken
@@ -101,10 +101,15 @@ def _read(header: Header) -> _Hello:
     return _Hello(publisher, name, chain, chains, names, timed, options, safe, resume_at, age)
 
 
-def _resumes(hello: _Hello, seat: Seat) -> bool:
-    """One that starts from nothing, after the last job of that chain was done, is a new job."""
-    done = seat.run.result is not None and (seat.left or seat.run.ran_dry)
+def _resumes(runs: Runs, hello: _Hello, seat: Seat) -> bool:
+    """One that begins from nothing after the stop is a new job, however the last one left."""
+    run = seat.run
+    done = run.result and (seat.left or run.ran_dry or hello.age < _since_stop(runs, run))
     return hello.resume_at is not None and (hello.resume_at > 0 or hello.safe > 0 or not done)
+
+
+def _since_stop(runs: Runs, run: Run) -> float:
+    return runs.now - run.stopped_at if run.announced else 0.0
 
 
 def _check_continuity(hello: _Hello, seat: Seat | None) -> None:
@@ -120,10 +125,12 @@ def _check_continuity(hello: _Hello, seat: Seat | None) -> None:
             index=have,
         )
     if (hello.resume_at or 0) > have:
+        why = "flush before each checkpoint of the job's own"
+        why = why if seat else f"{why}. The server has no such chain: it may have been pruned"
         raise Refusal(
             "gap",
             f"{which} cannot resume at {hello.resume_at:,}, which would leave a gap: send from "
-            f"index {have:,}, and flush before each checkpoint of the job's own",
+            f"index {have:,}, and {why}",
             index=have,
         )
 
@@ -132,7 +139,7 @@ def _is_another_job(runs: Runs, run: Run, hello: _Hello) -> bool:
     """Of a publisher whose chain has had none, and so may be a late one of the same job."""
     expected = hello.chains <= run.monitor.chains
     if run.result:
-        since = runs.now - run.stopped_at if run.announced else 0.0
+        since = _since_stop(runs, run)
         return not (hello.age > since or (expected and since < runs.limits.wait))
     return not expected and run.abandoned and not any(s.resumable for s in run.seats.values())
 

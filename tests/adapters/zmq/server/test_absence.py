@@ -96,6 +96,16 @@ def test_a_new_job_never_hears_an_old_verdict_but_a_late_chain_hears_its_own():
     assert "stop" in rig.hello("second", "budget", chain=1, chains=2)
 
 
+@pytest.mark.parametrize(("resume_at", "hears"), [(0, False), (50, True)])
+def test_a_job_that_begins_from_nothing_is_not_told_the_last_ones_stop(resume_at, hears):
+    (rig := Rig()).hello("first", options={"max_samples": 100}, resume_at=0)
+    assert "stop" in rig.say("first", "data", DATA[:100], seq=0)
+    rig.service.receiver.unreachable(b"first")  # its goodbye is lost
+    rig.wait(3)
+    replies = rig.hello("second", options={"max_samples": 100}, resume_at=resume_at)
+    assert ("stop" in replies, replies["welcome"]["received"]) == (hears, 100 * hears)
+
+
 def test_jobs_that_die_in_quick_succession_each_get_the_chain():
     (rig := Rig(silence=1)).hello("0", resume_at=0)
     for job in range(1, 5):
