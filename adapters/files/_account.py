@@ -10,6 +10,11 @@ _MOST_LOST, STRETCH = 0.01, 10
 _FEWEST_TO_OUTNUMBER = 20
 SKIP_FLAG = "--skip-unreadable"
 _PROSE = "text with numbers in it, which outnumbers the rows"
+REPEATED = "a step repeated after a restart"
+# A restart seldom loses as much as this share of a file. Another run, stacked below, does.
+_MOST_REPEATED = 0.4
+_ANOTHER_RUN = "steps that come again, perhaps of another run, which --restart keep-all would read"
+RESTART_FLAG = "--restart keep-first"
 
 
 class Account:
@@ -22,6 +27,7 @@ class Account:
         self.rows: Counter[int] = Counter()
         self._entries: dict[tuple[int, str], LeftOut] = {}
         self._stretches: set[int] = set()
+        self._remedies = {_ANOTHER_RUN: RESTART_FLAG}
         self._run, self._latest = 0, -STRETCH
         self.failure: tuple[str, int] | None = None  # the program's own error, and its line
 
@@ -30,7 +36,13 @@ class Account:
         self._add(0, LeftOut(self.source, why, lines, int(line), explained=True))
 
     def lose(
-        self, why: str, line: int, lines: int = 1, stretch: bool = False, table: int | None = None
+        self,
+        why: str,
+        line: int,
+        lines: int = 1,
+        stretch: bool = False,
+        table: int | None = None,
+        remedy: str = SKIP_FLAG,
     ) -> None:
         """Lines that look like data, and could not be read."""
         table = table or self.table
@@ -39,6 +51,11 @@ class Account:
         if stretch or self._run >= STRETCH:
             self._stretches.add(table)
         self._add(table, LeftOut(self.source, why, lines, int(line), explained=False))
+        self._remedies[why] = remedy
+
+    def guess_repeated(self, line: int, lines: int, table: int) -> None:
+        """Rows that are taken for a restart's, unless they come to be too many."""
+        self._add(table, LeftOut(self.source, _ANOTHER_RUN, lines, int(line), explained=False))
 
     def doubt(self, line: int, lines: int = 1) -> None:
         """Lines that read as messages, unless there are more of them than rows."""
@@ -55,10 +72,19 @@ class Account:
             for each in sorted(entries, key=lambda each: (each.first_line, each.why))
             if each.why != _PROSE or each.lines > max(rows, _FEWEST_TO_OUTNUMBER)
         ]
+        repeated = sum(each.lines for each in entries if each.why == _ANOTHER_RUN)
+        if repeated <= max(_MOST_REPEATED * rows, _FEWEST_TO_OUTNUMBER):
+            entries = [
+                replace(each, why=REPEATED, explained=True) if each.why == _ANOTHER_RUN else each
+                for each in entries
+            ]
         lost = sum(each.lines for each in entries if not each.explained)
         remedy = None if self.forgiving else SKIP_FLAG
-        if lost > _MOST_LOST * (rows + lost) or self._stretches & tables:
-            entries = [each if each.explained else replace(each, remedy=remedy) for each in entries]
+        if remedy and (lost > _MOST_LOST * (rows + lost) or self._stretches & tables):
+            flag = self._remedies.get
+            entries = [
+                e if e.explained else replace(e, remedy=flag(e.why, remedy)) for e in entries
+            ]
         if self.failure is not None:
             error, line = self.failure
             entries.append(LeftOut(self.source, error, 1, line, True, remedy, fatal=True))

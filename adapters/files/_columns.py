@@ -19,6 +19,8 @@ from steadystream.adapters.files.text._dialect import Dialect
 
 HEAD = 8  # rows on which a column's role is judged, where its name leaves doubt
 PATIENCE = 1000  # rows in which an empty column may yet fill, or chains come round again
+_DIVERGING = re.compile(r"divergent__|(.*sample_stats\W*)?diverging\W*")
+_TURNS = 16  # steps over which rows must take turns, to be chains
 _WEIGHT = re.compile(r"(log[_ ]?)?(weights?|wt)", re.I)
 
 
@@ -100,12 +102,18 @@ def choose(
             return None
         # A table of replications has a row for each, and is one series.
         column = candidates[0] if stacked or 4 * len(np.unique(labels)) <= len(labels) else None
+    counter = next((i for i in numeric[:2] if is_step(names[i])), None)
+    if chain is None and column is None and guess and len(names) > 2 and counter is not None:
+        if waiting and (len(rows) < 2 or rows[0, counter] == rows[1, counter]):
+            return None
+        column = _taking_turns(table, rows, counter, asked, notes)
     if column is not None:
         rows = rows[rows[:, column] == rows[0, column]]
     if empty and waiting:
         return None
     patient = len(rows) < HEAD and waiting
-    aside = {*empty, *candidates, column, clock}
+    diverging = next((i for i in numeric if _DIVERGING.fullmatch(names[i])), None)
+    aside = {*empty, *candidates, column, clock, diverging}
     others = [i for i in numeric if i not in aside and i not in asked]
     roles = _roles(table, rows[:HEAD], others if guess else [], patient)
     if roles is None:
@@ -128,7 +136,6 @@ def choose(
     if column is not None:
         notes.tell(f"the column {names[column]!r} splits the rows into chains")
     _mention_weights(chosen, notes)
-    diverging = next((i for i in numeric if names[i] == "divergent__"), None)
     return Choice(
         chosen,
         np.array(watched),
@@ -159,6 +166,28 @@ def _roles(table: Table, head: Floats, columns: list[int], patient: bool) -> dic
         if role is not Role.METRIC:
             roles[i] = role
     return roles
+
+
+def _taking_turns(
+    table: Table, rows: Floats, step: int, asked: list[int], notes: Notes
+) -> int | None:
+    """The column that tells apart several series, each of which has a row at every step."""
+    width = int((rows[:, step] != rows[0, step]).argmax())
+    if width < 2 or len(rows) < _TURNS * width:
+        return None
+    turns = rows[: _TURNS * width].reshape(_TURNS, width, -1)
+    steps = turns[..., step]
+    if (steps != steps[:, :1]).any() or len(np.unique(steps)) < _TURNS:
+        return None
+    for i in np.flatnonzero((turns == turns[0]).all(axis=(0, 1))).tolist():
+        if i not in asked and len(np.unique(turns[0, :, i])) == width:
+            return int(i)
+    if table.text:
+        notes.warn(
+            f"each step has {width} rows; if they are of different series, name the column that "
+            "tells them apart with --chain"
+        )
+    return None
 
 
 def _mention_weights(names: tuple[str, ...], notes: Notes) -> None:

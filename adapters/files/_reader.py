@@ -4,7 +4,7 @@ It does no I/O, so finished files, growing files and pipes all read alike.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -17,12 +17,10 @@ from steadystream.adapters.files._gaps import Gaps
 from steadystream.adapters.files._notes import Notes, count
 from steadystream.adapters.files._parser import Parser
 from steadystream.adapters.files._restarts import Policy, Restarts
-from steadystream.adapters.files._rows import Rows, Table, join
+from steadystream.adapters.files._rows import MOST_CHAINS, Rows, Table, join
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files.formats._lammps import Lammps
 from steadystream.adapters.files.text._dialect import Dialect, Plain
-
-_MOST_CHAINS = 10_000
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,7 @@ class Reader:
         self.time: str | None = None  # the name of the time column, as the file spells it
         self.counter: str | None = None  # likewise the column that counts steps or time
         self.container: str | None = None
+        self.chains_in_file: Callable[[], int] = lambda: 1  # reads it through, where that can be
         self._settings, self._latest = settings, latest
         self._policy = policy or Policy(settings.restart)
         self._parser = Parser(settings, self.notes)
@@ -82,6 +81,10 @@ class Reader:
     @property
     def dialect(self) -> Dialect:
         return self._parser.dialect
+
+    @property
+    def chains(self) -> int:
+        return len(self._chains)
 
     @property
     def named_table(self) -> bool:
@@ -140,7 +143,7 @@ class Reader:
 
     def _select(self, parsed: list[Rows]) -> Iterator[Block]:
         wanted, account = self._settings.table, self.notes.account
-        for number, group in groupby(parsed, lambda rows: rows.table.number):
+        for (number, _), group in groupby(parsed, lambda rows: (rows.table.number, rows.chain)):
             rows = join(list(group))
             if number < self._latest or wanted not in (None, "all", number):
                 account.leave_out("a row of another table (see --table)", rows.lines[0], len(rows))
@@ -198,15 +201,21 @@ class Reader:
             stacked = choice.chain is None and isinstance(self._parser.dialect, Plain)
             name = rows.table.names[choice.step]
             self._restarts[label] = Restarts(
-                choice.step, name, self.notes, self._policy, sure=choice.sure, stacked=stacked
+                choice.step,
+                name,
+                self.notes,
+                self._policy,
+                chain=label,
+                sure=choice.sure,
+                stacked=stacked,
             )
         return self._restarts[label].sort(rows, final=False)
 
     def _block(self, choice: Choice, rows: Rows, label: float, part: int) -> Block:
         chain = self._chains.setdefault((label, part), len(self._chains))
-        if chain >= _MOST_CHAINS:
+        if chain >= MOST_CHAINS:
             raise InputError(
-                f"{self.unit} {rows.lines[0]}: there are over {_MOST_CHAINS:,} chains; to read the "
+                f"{self.unit} {rows.lines[0]}: there are over {MOST_CHAINS:,} chains; to read the "
                 "rows as one series, pass --chain none --restart keep-all"
             )
         if chain == 0:

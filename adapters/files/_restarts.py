@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from steadystream._types import Floats, Ints
+from steadystream.adapters.files._account import REPEATED, RESTART_FLAG
+from steadystream.adapters.files._holes import TOLERANCE, Holes
 from steadystream.adapters.files._notes import Notes, count
 from steadystream.adapters.files._rows import Rows, join
 
@@ -14,7 +16,7 @@ POLICIES = ("keep-first", "keep-last", "keep-all")
 _AHEAD = 8  # rows after a fall by which it is judged
 _REMEMBERED = 2**16  # steps
 _SHORTEST_CHAIN = 16
-_TOLERANCE = 0.05  # of a gap, for times that were rounded when printed
+_FAR = 8  # gaps
 
 
 class Superseded(Exception):
@@ -23,11 +25,11 @@ class Superseded(Exception):
 
 @dataclass
 class Policy:
-    """`rewinds` has the line and step of each known restart. A `survey` only adds to it."""
+    """`rewinds` has the line and step of each chain's known restarts. A `survey` adds to it."""
 
     choice: str | None = None
     survey: bool = False
-    rewinds: list[tuple[int, float]] = field(default_factory=list)
+    rewinds: dict[float, list[tuple[int, float]]] = field(default_factory=dict)
 
 
 class Restarts:
@@ -38,13 +40,23 @@ class Restarts:
     """
 
     def __init__(
-        self, column: int, name: str, notes: Notes, policy: Policy, *, sure: bool, stacked: bool
+        self,
+        column: int,
+        name: str,
+        notes: Notes,
+        policy: Policy,
+        *,
+        chain: float,
+        sure: bool,
+        stacked: bool,
     ) -> None:
+        self._rewinds = policy.rewinds.setdefault(chain, [])
         self._column, self._name, self._notes, self._policy = column, name, notes, policy
         self._sure, self._stacked = sure, stacked
         self._held: Rows | None = None
-        self._part = self._dropped = 0
-        self._holes = _Holes(name, notes)
+        self._part = self._dropped = self._line = 0
+        self._guessing = False  # that the rows being skipped are a restart's
+        self._holes = Holes(name, notes)
         self._begin()
 
     def _begin(self) -> None:
@@ -61,7 +73,7 @@ class Restarts:
             steps = rest.values[:, self._column]
             if self._skipping:
                 repeats = _first(~(steps <= self._history[-1]))
-                self._drop(rest.lines[:repeats], "a step repeated after a restart")
+                self._skip(rest[:repeats])
                 rest, self._skipping = rest[repeats:], repeats == len(rest)
             elif plain := _first(self._falls(steps)):
                 yield from self._keep(rest[:plain])
@@ -78,7 +90,7 @@ class Restarts:
             )
 
     def _unsuperseded(self, rows: Rows) -> Rows:
-        for line, step in () if self._policy.survey else self._policy.rewinds:
+        for line, step in () if self._policy.survey else self._rewinds:
             old = (rows.lines < line) & (rows.values[:, self._column] >= step)
             if old.any():
                 self._drop(rows.lines[old], "a step that a restart wrote again")
@@ -111,6 +123,7 @@ class Restarts:
         self._history = np.append(self._history, steps[np.isfinite(steps)])[-_REMEMBERED:]
         self._length += len(rows)
         if rows:
+            self._line = int(rows.lines[-1])
             yield self._part, rows
 
     def _twins(self, values: Floats) -> Ints:
@@ -128,6 +141,9 @@ class Restarts:
         """Act on a fall at the first of these rows. False if it is only disorder."""
         assert self._opening is not None
         steps, choice = ahead.values[:, self._column], self._policy.choice
+        if self._ordered and self._is_spike(steps):
+            self._history = self._history[:-1]
+            return True
         where = (
             f"{self._notes.account.unit} {ahead.lines[0]}: {self._name!r} goes from "
             f"{self._history[-1]:.12g} back to {steps[0]:.12g}"
@@ -152,10 +168,10 @@ class Restarts:
         elif choice == "keep-last":
             if not self._policy.survey:
                 raise Superseded(where)
-            self._policy.rewinds.append((int(ahead.lines[0]), float(steps[0])))
+            self._rewinds.append((int(ahead.lines[0]), float(steps[0])))
             self._history = self._history[self._history < steps[0]]
         else:
-            self._skipping = True
+            self._skipping, self._guessing = True, choice is None and not rerun
             self._notes.warn(
                 f"{where}, as after a restart; rows are skipped until it passes "
                 f"{self._history[-1]:.12g}, so that none counts twice (see --restart)",
@@ -163,15 +179,40 @@ class Restarts:
             )
         return True
 
+    def _is_spike(self, ahead: Floats) -> bool:
+        """Whether the last step is damaged, as when a restart writes on after half a line."""
+        gaps = np.diff(self._history[-_AHEAD:])
+        leapt = len(gaps) > 2 and _are_regular(gaps[:-1]) and gaps[-1] > _FAR * gaps[0]
+        return bool(leapt and ahead[0] < self._history[-1])
+
+    def _skip(self, rows: Rows) -> None:
+        """Only the steps that have been there before are repeats."""
+        if not (self._guessing and rows):
+            self._drop(rows.lines, REPEATED)
+            return
+        steps, history, account = rows.values[:, self._column], self._history, self._notes.account
+        reach = _FAR * np.median(np.diff(history)) if len(history) > 1 else math.inf
+        seen = history.searchsorted(steps + reach, "right") > history.searchsorted(steps - reach)
+        seen |= (steps < history[0]) & (len(history) == _REMEMBERED)
+        # No restart comes between two lines, and writes the same step with other values.
+        if self._sure and steps[0] == history[-1] and rows.lines[0] == self._line + 1:
+            seen[0] = np.array_equal(rows.values[0], np.asarray(self._previous), equal_nan=True)
+        if len(again := rows.lines[seen]):
+            account.guess_repeated(again[0], len(again), rows.table.number)
+        if len(new := rows.lines[~seen]):
+            why = (
+                "a step out of order that no restart explains, which --restart keep-all would read"
+            )
+            account.lose(why, new[0], len(new), table=rows.table.number, remedy=RESTART_FLAG)
+        self._dropped += len(rows)
+
     def _repeats(self, steps: Floats) -> bool:
         history, gaps = self._history, np.diff(self._history[-_AHEAD:])
-        regular = (
-            len(gaps) > 0 and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=_TOLERANCE, atol=0)
-        )
+        regular = _are_regular(gaps)
         if not (np.diff(steps) >= 0).all():
             steps = steps[: _first(~(np.diff(steps) >= 0)) + 1]
         if steps[0] < history[0] and len(history) == _REMEMBERED:
-            return bool(regular and np.allclose(np.diff(steps), gaps[0], rtol=_TOLERANCE, atol=0))
+            return bool(regular and np.allclose(np.diff(steps), gaps[0], rtol=TOLERANCE, atol=0))
         again, before = np.unique(steps), np.unique(history[history.searchsorted(steps[0]) :])
         shared = min(len(again), len(before))
         # A few events can come in the same order twice by chance.
@@ -183,36 +224,8 @@ class Restarts:
             self._notes.account.leave_out(why, int(lines[0]), len(lines))
 
 
-class _Holes:
-    """Warns where steps that have been regular leap."""
-
-    def __init__(self, name: str, notes: Notes) -> None:
-        self._name, self._notes = name, notes
-        self._gap, self._gaps, self._even_gaps = math.nan, 0, 0
-
-    def look(self, steps: Floats, last: Floats, lines: Ints) -> None:
-        with np.errstate(all="ignore"):
-            gaps = np.diff(steps, prepend=last if len(last) else math.nan)
-        if not (forward := (gaps > 0) & (gaps < math.inf)).all():
-            gaps, steps, lines = gaps[forward], steps[forward], lines[forward]
-        if not len(gaps):
-            return
-        before = np.concatenate([[self._gap], gaps[:-1]])
-        even = np.abs(gaps - before) <= _TOLERANCE * before
-        if not even.all():
-            evens = self._even_gaps + np.cumsum(even)
-            pairs = self._gaps + np.arange(len(gaps)) - 1
-            regular = (pairs > 0) & (evens >= 0.75 * pairs)
-            for at in np.flatnonzero(regular & (gaps / 1.5 > before))[:10]:
-                self._notes.warn(
-                    f"{self._notes.account.unit} {lines[at]}: {self._name!r} jumps from "
-                    f"{steps[at] - gaps[at]:.12g} to {steps[at]:.12g} where it went up by "
-                    f"{before[at]:.6g} before, so rows may be missing; the rest is read",
-                    kind="hole",
-                )
-        self._gap = float(gaps[-1])
-        self._gaps += len(gaps)
-        self._even_gaps += int(np.count_nonzero(even))
+def _are_regular(gaps: Floats) -> bool:
+    return bool(len(gaps) and gaps[0] > 0 and np.allclose(gaps, gaps[0], rtol=TOLERANCE, atol=0))
 
 
 def _first(flags: np.ndarray) -> int:

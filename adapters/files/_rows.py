@@ -8,8 +8,8 @@ import numpy as np
 
 from steadystream._types import Floats, Ints
 
-MOST_COLUMNS = 100_000
-CHAIN = re.compile(r"\.?(chain|walker|replica|replication)([_ ]?(id|no|num|number))?", re.I)
+MOST_COLUMNS, MOST_CHAINS = 100_000, 10_000
+CHAIN = re.compile(r"\.?(chain|walker|replica|replication)([_ ]?(id|no|num|number|_))?", re.I)
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ import os
 import select
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import IO, Any
 
 from steadystream._errors import InputError
 from steadystream.adapters.files import containers
 from steadystream.adapters.files._reader import Reader, count_tables
-from steadystream.adapters.files._restarts import Policy
+from steadystream.adapters.files._restarts import Policy, Superseded
 from steadystream.adapters.files._rows import Rows
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files.formats._npy import pieces
@@ -38,7 +39,7 @@ def open_reader(file: IO[bytes], settings: Settings) -> tuple[Reader, Iterator[b
             file.seek(origin)
             return pieces(file)
 
-        return _prepared(again, settings, growing=False), again()
+        return _prepared(file, again, settings, growing=False), again()
     # What comes out is rows already, or a sheet as text.
     settings = replace(settings, format="tsv", encoding=None)
 
@@ -47,23 +48,39 @@ def open_reader(file: IO[bytes], settings: Settings) -> tuple[Reader, Iterator[b
         reader.container = kind
         return containers.read(kind, file, settings.wishes, reader.notes)
 
-    reader = _prepared(lambda: unpacked(Reader(settings)), settings, False, skim=kind in _SHEETS)
+    reader = _prepared(file, lambda: unpacked(Reader(settings)), settings, False, kind in _SHEETS)
     return reader, unpacked(reader)
 
 
 def _prepared(
-    so_far: Callable[[], Iterator[Any]], settings: Settings, growing: bool, skim: bool = True
+    file: IO[bytes],
+    so_far: Callable[[], Iterator[Any]],
+    settings: Settings,
+    growing: bool,
+    skim: bool = True,
 ) -> Reader:
     """A reader that knows what it can only learn by looking through the file first."""
     latest, policy = 1, Policy(settings.restart)
     if settings.table is None and skim:
         latest = count_tables(so_far(), settings, growing=growing)
-    if settings.restart == "keep-last":
-        surveyor = Reader(settings, latest, replace(policy, survey=True))
+
+    def read_through(surveyor: Reader) -> None:
         for piece in so_far():
             deque(surveyor.feed(piece), 0)
         deque(() if growing else surveyor.finish(), 0)
-    return Reader(settings, latest, policy)
+
+    def chains_in_file() -> int:
+        position, surveyor = file.tell(), Reader(settings, latest, policy)
+        with suppress(InputError, Superseded):  # the reading proper will come to it
+            read_through(surveyor)
+        file.seek(position)
+        return surveyor.chains
+
+    if settings.restart == "keep-last":
+        read_through(Reader(settings, latest, replace(policy, survey=True)))
+    reader = Reader(settings, latest, policy)
+    reader.chains_in_file = chains_in_file
+    return reader
 
 
 class Source:
@@ -152,7 +169,7 @@ class Growing(Source):
             file.seek(0)
             return (file.read(PIECE) for _ in range(0, size, PIECE))
 
-        return _prepared(so_far, settings, growing=True), self._pieces(file)
+        return _prepared(file, so_far, settings, growing=True), self._pieces(file)
 
     def close(self) -> None:
         if self._file is not None:

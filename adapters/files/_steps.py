@@ -15,6 +15,9 @@ _COUNTER = re.compile(
     r"(.* )?(steps?|time|index|idx|id|iter|iteration|sample|draw|state|gen|generation|frame|cycle"
     r"|sweep|epoch|tick|row|i|n)( .*)?|unnamed 0|"
 )
+_DATED = re.compile(
+    r"time|date|stamp|epoch|unix|utc|clock|\b(ts|at|when|now|start|end|[mnu]?s|secs?|seconds)\b"
+)
 _ID = re.compile(r"(\w+ )?id")
 
 
@@ -43,7 +46,8 @@ def role_of(name: str, first: bool, head: Floats, *, patient: bool) -> Role | No
     words = _words(name)
     clock = is_step(name) or _CLOCK.fullmatch(words) is not None
     named = clock or (_COUNTER.fullmatch(words) is not None and (first or bool(words)))
-    if len(head) and head[0] > 9e8 and (patient or is_since_1970(head)):
+    dated = first or named or not words or _DATED.search(words)
+    if dated and len(head) and head[0] > 9e8 and (patient or is_since_1970(head)):
         return None if patient else Role.RISING
     if not (named or first):
         return Role.METRIC

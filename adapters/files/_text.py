@@ -37,7 +37,7 @@ class TextParser:
         self._repeat = False  # the next row is the last one again
         self.json = JsonLines(notes, self._wishes) if format == "jsonl" else None
         self._detect = format is None
-        self._decimal = settings.decimal
+        self._decimal = self.dialect.decimal = settings.decimal
         self._records: Records | None = None
         self._recent: deque[Line] = deque(maxlen=_RECENT)
         self._numbers_above: list[int] = []  # lines above the table that have numbers in them
@@ -139,12 +139,13 @@ class TextParser:
             for line in text.split("\n")[:-1]:
                 self.lines += 1
                 layout.has_blanks |= not line
-                if not _BLANK.fullmatch(line):
+                if not self._is_blank(line):
                     self._row(layout, line, self.lines)
 
     def _block(self, layout: Layout, text: str) -> bool:
-        values = layout.parse_block(text)
-        if values is None:
+        if self.dialect.interlopers and layout.is_out_of_line(text):
+            return False
+        if (values := layout.parse_block(text)) is None:
             return False
         if layout.has_blanks:
             lengths = np.fromiter(map(len, text.split("\n")), np.int64)
@@ -156,8 +157,13 @@ class TextParser:
         self.lines += size
         return True
 
+    def _is_blank(self, line: str) -> bool:
+        """A lone empty cell is quoted, to tell it from an empty line."""
+        lone = line == '""' and self._layout is not None and self._layout.width == 1
+        return not lone and _BLANK.fullmatch(line) is not None
+
     def _line(self, line: str, number: int) -> None:
-        blank = _BLANK.fullmatch(line)
+        blank = self._is_blank(line)
         if not blank and self._layout is None and self._detect and self._recognise(line, number):
             return
         if (records := self.dialect.records(line, number)) is not None:
@@ -246,6 +252,7 @@ class TextParser:
             by_run = not self._recent[-1].comment and dialect.recognises_run(prose)
             if by_run or dialect.recognises(line.lstrip()):
                 self.dialect, self._detect = dialect(self._notes), False
+                self.dialect.decimal = self._decimal
                 for each in list(self._recent)[:-1]:
                     if by_run or (each.comment and dialect.rereads_comments):
                         self._line(each.text, each.number)
@@ -289,6 +296,9 @@ class TextParser:
             self._line(line.text, line.number)
 
     def _row(self, layout: Layout, line: str, number: int) -> bool:
+        if self.dialect.interlopers and layout.is_out_of_line(line):
+            self._skip(number)
+            return True
         cells = layout.cells(line)
         row = layout.parse_line(cells, number)
         if row is not None:
@@ -297,11 +307,10 @@ class TextParser:
             self._notes.account.lose("a row with too few or too many values", number)
             self._damaged += 1
             self._prose, self._interrupted = None, False
-            self._notes.warn(
-                f"line {number} has {count(len(cells), 'value')} where the table has "
-                f"{layout.width}, so it was skipped: {excerpt(line)}",
-                kind="damaged",
-            )
+            fault = f"has {count(len(cells), 'value')} where the table has {layout.width}"
+            fault = "starts with no number" if len(cells) == layout.width else fault
+            warning = f"line {number} {fault}, so it was skipped: {excerpt(line)}"
+            self._notes.warn(warning, kind="damaged")
         else:
             self._skip(number)
             if isinstance(self.dialect, Plain) and _cells.has_number(line):
@@ -326,4 +335,4 @@ class TextParser:
         self._notes.account.leave_out("an adaptation draw", lines[0], drop)
         drop += self._repeats(lines[0])
         if drop < len(values) and not self._skim:
-            self._out.append(Rows(layout.table, values[drop:], lines[drop:]))
+            self._out.append(Rows(layout.table, values[drop:], lines[drop:], self.dialect.part))

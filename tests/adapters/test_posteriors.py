@@ -11,6 +11,7 @@ from loading import judge, status_of
 from scipy.signal import lfilter
 
 import steadystream as ss
+from steadystream.adapters.files import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 RNG = np.random.default_rng(1)
@@ -142,3 +143,29 @@ def test_numpyro_on_eight_schools(form, method, chains):
     else:
         assert report.converged
         assert tau.mean == pytest.approx(3.598, abs=4 * tau.standard_error)
+
+
+@pytest.mark.parametrize("chosen", [{"draw": slice(500, None)}, {"chain": [0, 1, 3]}], ids=str)
+def test_divergences_are_matched_to_the_draws_by_label(tmp_path, chosen):
+    import xarray
+
+    rng, dims = np.random.default_rng(8), ("chain", "draw")
+    coords = {"chain": range(4), "draw": range(1000)}
+    flags = (rng.random((4, 1000)) < 0.1) & (np.arange(1000) >= 500)
+    stats = xarray.Dataset({"diverging": (dims, flags)}, coords)
+    posterior = xarray.Dataset({"mu": (dims, rng.normal(size=(4, 1000)))}, coords).sel(chosen)
+    tree = xarray.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
+    tree.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
+    xarray.merge([posterior, stats], join="left").to_dataframe().to_csv(tmp_path / "fit.csv")
+    files = [ss.analyze(read(tmp_path / f), chunks=True, warmup=0) for f in ("fit.nc", "fit.csv")]
+    for report in ss.analyze(tree, warmup=0), *files:
+        assert report.divergences == stats.diverging.sel(chosen).sum()
+        assert (report.converged, list(report.metrics)) == (False, ["mu"])
+
+
+def test_a_posterior_with_its_chains_stacked_keeps_them():
+    import xarray
+
+    draws = np.random.default_rng(9).normal([[3], [0], [0], [0]], size=(4, 1000))
+    posterior = xarray.Dataset({"mu": (("chain", "draw"), draws)})
+    assert ss.analyze(posterior.stack(sample=("chain", "draw"))) == ss.analyze(posterior)

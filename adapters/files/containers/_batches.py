@@ -15,10 +15,12 @@ def rows_of(batches: Iterable[Any], wishes: Wishes) -> Iterator[Rows]:
     import pyarrow as pa
 
     table, labels, done = None, dict[int, Labels](), 0
+    widths: dict[int, int] = {}
     for batch in filter(len, batches):
         flat = pa.Table.from_batches([batch])
         while any(pa.types.is_struct(field.type) for field in flat.schema):
             flat = flat.flatten()
+        flat = _by_element(flat, widths)
         if flat.num_columns > MOST_COLUMNS:
             raise InputError(f"it has {flat.num_columns:,} columns; the limit is {MOST_COLUMNS:,}")
         columns = list(map(_numbers, flat.columns))
@@ -37,6 +39,28 @@ def rows_of(batches: Iterable[Any], wishes: Wishes) -> Iterator[Rows]:
                 values[i] = column
         yield Rows(table, values.T, np.arange(done + 1, done + len(flat) + 1))
         done += len(flat)
+
+
+def _by_element(flat: Any, widths: dict[int, int]) -> Any:
+    """With a column for each element of a list of numbers. The first batch sets their `widths`."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    names, columns = list[str](), list[Any]()
+    for i, (name, column) in enumerate(zip(flat.column_names, flat.columns, strict=True)):
+        is_list = isinstance(column.type, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
+        if is_list and (values := _numbers(compute.list_flatten(column))) is not None:
+            lengths = compute.list_value_length(column).fill_null(0).to_numpy()
+            width = widths.setdefault(i, int(lengths[0]) * bool((lengths == lengths[0]).all()))
+            if 0 < width <= MOST_COLUMNS:
+                if (lengths != width).any():
+                    raise InputError(f"the lists in {name!r} are not all of length {width:,}")
+                names += [f"{name}[{k}]" for k in range(width)]
+                columns += map(pa.array, values.reshape(-1, width).T)
+                continue
+        names.append(name)
+        columns.append(column)
+    return pa.table(columns, names=names)
 
 
 def _numbers(column: Any) -> Any:

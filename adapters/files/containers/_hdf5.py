@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
-from steadystream._errors import InputError
 from steadystream.adapters.files._notes import Notes
-from steadystream.adapters.files._rows import MOST_COLUMNS, Rows, Wishes, make_table
+from steadystream.adapters.files._rows import MOST_COLUMNS, Rows, Wishes
 from steadystream.adapters.files.containers._arrays import (
-    BLOCK,
     Array,
     blocks,
     check_unpacked,
     of_one_length,
 )
+from steadystream.adapters.files.containers._ensemble import ensemble
+from steadystream.adapters.files.containers._posterior import Variable, draws
 
 
 def read(file: IO[bytes], wishes: Wishes, notes: Notes) -> Iterator[Rows]:
@@ -38,13 +37,14 @@ def read(file: IO[bytes], wishes: Wishes, notes: Notes) -> Iterator[Rows]:
             for p, d in datasets.items()
             if p.startswith("posterior/")
         }
-        if draws := {p: d for p, d in (posterior or datasets).items() if _is_drawn(d)}:
-            if _is_drawn(flags := datasets.get("sample_stats/diverging")):
-                draws["divergent__"] = flags
-            yield from _posterior(draws)
+        variables = (_variable(*each) for each in (posterior or datasets).items())
+        if drawn := [each for each in variables if each.is_drawn]:
+            stored = datasets.get("sample_stats/diverging")
+            flags = None if stored is None else _variable("diverging", stored)
+            yield from draws(drawn, flags if flags and flags.is_drawn else None)
         elif ensembles and f"{ensembles[0]}/chain" in datasets:
             steps = int(everything[ensembles[0]].attrs["iteration"])
-            yield from _ensemble(datasets[f"{ensembles[0]}/chain"], steps, notes)
+            yield from ensemble(datasets[f"{ensembles[0]}/chain"], steps, notes)
             if len(ensembles) > 1:
                 notes.warn(
                     f"only the first of {len(ensembles)} ensembles, {ensembles[0]!r}, was read"
@@ -64,14 +64,10 @@ def _holds_its_own_numbers(path: str, dataset: Any) -> bool:
     return dataset.dtype.kind in "fiub" or bool(dataset.dtype.names)
 
 
-def _scales(dataset: Any) -> list[Any]:
-    return [axis[0] if len(axis) else None for axis in dataset.dims]
-
-
-def _is_drawn(dataset: Any) -> bool:
-    scales = [] if dataset is None else _scales(dataset)[:2]
-    names = [each and each.name.rpartition("/")[2] for each in scales]
-    return names == ["chain", "draw"]
+def _variable(name: str, dataset: Any) -> Variable:
+    scales = [axis[0] if len(axis) else None for axis in dataset.dims]
+    dimensions = ["" if each is None else each.name.rpartition("/")[2] for each in scales]
+    return Variable(name, dataset, dimensions, list(map(_labels, scales)))
 
 
 def _labels(scale: Any) -> list[object] | None:
@@ -80,47 +76,6 @@ def _labels(scale: Any) -> list[object] | None:
     if b"not a netCDF variable" in bytes(scale.attrs.get("NAME", b"")):
         return None
     return [x.decode(errors="replace") if isinstance(x, bytes) else x for x in scale[:].tolist()]
-
-
-def _posterior(variables: dict[str, Any]) -> Iterator[Rows]:
-    """The chains take turns, so that a budget is shared among them."""
-    chains = next(iter(variables.values())).shape[0]
-
-    def chain(number: int) -> Iterator[Rows]:
-        arrays = [
-            Array(
-                name,
-                each.shape[1:],
-                partial(lambda each, start, stop: each[number, start:stop], each),
-                list(map(_labels, _scales(each)[2:])),
-            )
-            for name, each in variables.items()
-        ]
-        for rows in blocks(arrays):
-            table = replace(rows.table, only_metrics=True, posterior=True)
-            yield replace(rows, table=table, chain=number)
-
-    if chains > 10_000:
-        raise InputError(f"it has {chains:,} chains, and the limit is 10,000")
-    for turn in zip(*map(chain, range(chains)), strict=True):
-        yield from turn
-
-
-def _ensemble(chain: Any, steps: int, notes: Notes) -> Iterator[Rows]:
-    """Walkers are not independent chains, so an observation is one step of them all."""
-    _, walkers, dimensions = chain.shape
-    check_unpacked(walkers * dimensions * 8, "one step")
-    names = ["x"] if dimensions == 1 else [f"x{i}" for i in range(dimensions)]
-    table = replace(make_table(1, [*names, *(f"spread of {n}" for n in names)]), only_metrics=True)
-    notes.warn(
-        f"each row is the average of one step's {walkers} walkers, and their spread; an sd or a "
-        "quantile of that average is not the posterior's"
-    )
-    size = max(1, BLOCK // (walkers * dimensions))
-    for start in range(0, steps, size):
-        draws = chain[start : min(steps, start + size)].astype(np.float64)
-        values = np.hstack([draws.mean(axis=1), draws.std(axis=1)])
-        yield Rows(table, values, np.arange(start + 1, start + len(draws) + 1))
 
 
 def _plain(path: str, dataset: Any) -> list[Array]:

@@ -1,6 +1,7 @@
 """Classic NetCDF. NetCDF-4 is HDF5."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from steadystream.adapters.files._notes import Notes
 from steadystream.adapters.files._rows import Rows, Wishes
 from steadystream.adapters.files.containers._arrays import Array, blocks, of_one_length
+from steadystream.adapters.files.containers._posterior import Variable, draws
 
 
 def read(file: IO[bytes], wishes: Wishes, notes: Notes) -> Iterator[Rows]:
@@ -19,12 +21,28 @@ def read(file: IO[bytes], wishes: Wishes, notes: Notes) -> Iterator[Rows]:
         mapped = False
     opened = netcdf_file(_Unclosed(file), mmap=mapped, maskandscale=True)
     try:
-        arrays = [
-            _array(opened, name) for name, v in opened.variables.items() if v.typecode() != "c"
-        ]
-        yield from blocks(of_one_length(arrays, notes))
+        names = [name for name in opened.variables if opened.variables[name].typecode() != "c"]
+        if drawn := [each for each in map(partial(_variable, opened), names) if each.is_drawn]:
+            yield from draws(drawn, None)
+        else:
+            yield from blocks(of_one_length([_array(opened, name) for name in names], notes))
     finally:
         opened.close()
+
+
+def _variable(opened: Any, name: str) -> Variable:
+    dimensions = opened.variables[name].dimensions
+    return Variable(name, _Unheld(opened, name), dimensions, [None] * len(dimensions))
+
+
+class _Unheld:
+    """SciPy cannot close a mapped file while any of its variables is held."""
+
+    def __init__(self, opened: Any, name: str) -> None:
+        self._opened, self._name, self.shape = opened, name, opened.variables[name].shape
+
+    def __getitem__(self, where: Any) -> Any:
+        return self._opened.variables[self._name][where].astype(np.float64)
 
 
 def _array(opened: Any, name: str) -> Array:

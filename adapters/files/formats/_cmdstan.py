@@ -21,8 +21,12 @@ class CmdStan(Dialect):
     def __init__(self, notes: Notes) -> None:
         super().__init__(notes)
         self._settings: dict[str, str] = {}
+        self._has_header = False
 
     def see(self, line: str) -> None:
+        if self.recognises(line) and self._has_header:
+            self.part, self.finished, self._has_header = self.part + 1, False, False
+        self._has_header |= not line.startswith("#")
         if setting := re.match(r"#\s*(\w+)\s*=\s*(\w+)", line):
             self._settings.setdefault(setting[1], setting[2].lower())
             if setting[1] == "method" and setting[2] in _NOT_MCMC:

@@ -89,6 +89,7 @@ class Lammps(Dialect):
         """A screen echoes no commands, so there no run is known to continue another."""
         command = line.strip()
         printed, self._printing = self._printing, command.startswith("print")
+        self.interlopers |= bool(re.match(r"fix\s+\S+\s+\S+\s+print\s", command))
         if line.startswith("ERROR"):
             self.fail(line, number)
         elif line.startswith("LAMMPS ("):

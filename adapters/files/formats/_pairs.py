@@ -2,18 +2,33 @@
 
 import math
 import re
+from collections.abc import Iterator
 
+from steadystream.adapters.files._notes import Notes
 from steadystream.adapters.files.text import _cells
 from steadystream.adapters.files.text._dialect import Dialect
 from steadystream.adapters.files.text._records import Record
 
-_PAIR = re.compile(r"""(?<![\w./-])([^\W\d][\w./-]*)\s*=\s*("[^"]*"|'[^']*'|[^\s,;|)\]=]*)""")
+_WORD = r"[^\s,;|)\]=]*+"
+_SIZES = {f"{p}B": 1000.0**i for i, p in enumerate(["", "k", "M", "G", "T"])}
+_SIZES |= {f"{p}iB": 1024.0**i for i, p in enumerate("KMGT", 1)} | {"KB": 1000.0}
+_TIMES = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_PAIR = re.compile(
+    rf"""(?<![\w./-])([^\W\d][\w./-]*)\s*=\s*("[^"]*"|'[^']*'|{_WORD}(?:,\d{_WORD}(?!=))*)"""
+    rf"(?: ({'|'.join([*_TIMES, *_SIZES])})(?![\w./-]|\s*=))?"
+)
+_MEASURE = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)([a-zA-Zµ/]{1,6})")
+_MOST_NAMES = 1000
 _ENOUGH = 5  # lines with the same names, since a banner of settings looks like one
 
 
 class Pairs(Dialect):
     name = "pairs"
     ends_lines = False
+
+    def __init__(self, notes: Notes) -> None:
+        super().__init__(notes)
+        self._first: dict[str, tuple[str, str]] = {}  # each name's column and unit
 
     @classmethod
     def recognises_run(cls, lines: list[str]) -> bool:
@@ -23,21 +38,43 @@ class Pairs(Dialect):
         return sum(_numeric_names(line) == names for line in lines) >= _ENOUGH
 
     def records(self, line: str, number: int) -> list[Record] | None:
-        if line.lstrip().startswith(self.comment) or not _numeric_names(line):
+        if line.lstrip().startswith(self.comment):
             return []
-        return [_record(line)]
+        record: dict[str, float | str] = {}
+        for name, column, cell, unit in _pairs(line):
+            if self.decimal is None and "," in cell and _cells.is_ambiguous(cell):
+                raise _cells.ambiguous(cell, number)
+            value = _value(cell, (self.decimal or ".") if "," in cell else ".")
+            if isinstance(value, str) or math.isnan(value):
+                column, value = (
+                    (self._first[name][0], math.nan) if name in self._first else (column, value)
+                )
+            elif name in self._first or len(self._first) < _MOST_NAMES:
+                column, first = self._first.setdefault(name, (column, unit))
+                value *= _factor(unit, first)
+            record[column] = value
+        return [] if all(isinstance(each, str) for each in record.values()) else [record]
 
 
-def _record(line: str) -> Record:
-    record: dict[str, float | str] = {}
-    for name, cell in _PAIR.findall(line):
-        # A unit may follow without a blank, as in "12ms"; it then belongs to the name.
-        if measure := re.fullmatch(r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)([a-zA-Zµ/]{1,6})", cell):
-            name, cell = f"{name} ({measure[2]})", measure[1]
-        value = _cells.number(cell)
-        record[name] = math.nan if _cells.is_missing(cell) else cell if value is None else value
-    return record
+def _pairs(line: str) -> Iterator[tuple[str, str, str, str]]:
+    """Name, column, cell and unit. A unit with no blank before it, as in "12ms", joins the name."""
+    for name, cell, unit in _PAIR.findall(line):
+        if measure := _MEASURE.fullmatch(cell):
+            yield name, f"{name} ({measure[2]})", measure[1], measure[2]
+        else:
+            yield name, name, cell, unit
+
+
+def _value(cell: str, decimal: str = ".") -> float | str:
+    value = _cells.number(cell, decimal)
+    return math.nan if _cells.is_missing(cell) else cell if value is None else value
+
+
+def _factor(unit: str, wanted: str) -> float:
+    """NaN for a unit of another kind, which must not be averaged in."""
+    scales = next((each for each in (_TIMES, _SIZES) if {unit, wanted} <= each.keys()), None)
+    return 1.0 if unit == wanted else scales[unit] / scales[wanted] if scales else math.nan
 
 
 def _numeric_names(line: str) -> list[str]:
-    return [name for name, value in _record(line).items() if not isinstance(value, str)]
+    return [name for name, _, cell, _ in _pairs(line) if not isinstance(_value(cell), str)]

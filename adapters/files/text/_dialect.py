@@ -53,6 +53,9 @@ class Dialect:
         self.finished = False  # the program has written its last line
         self.stages = 0  # tables begun since the program started
         self.between_stages = False
+        self.part = 0  # the chain of the rows to come, where whole files have been joined
+        self.interlopers = False  # lines of numbers that are not set out as the rows are no rows
+        self.decimal: str | None = None  # the mark, if the user has named it
         self.continues = False  # the table to come goes on from the last, under the same settings
 
     def see(self, line: str) -> None:

@@ -33,6 +33,8 @@ class Layout:
         self._numeric = [i for i in range(self.width) if i not in table.text and i not in labelled]
         # Where each field ends, in case the table has fixed widths.
         self._ends = [word.end() for word in re.finditer(r"\S+", first_line)]
+        padded = first_line.startswith(" ")
+        self._unpadded = re.compile(rf"\n\S{{1,{self._ends[0] - 1}}}\s") if padded else None
         self._quick = not (labelled or table.dates)  # pyarrow is worth trying
         self._seen = 0
         first = samples[0]
@@ -59,6 +61,10 @@ class Layout:
         marks = {_cells.decimal_mark(cell) for cell in cells}
         return "," if "," in marks else "." if "." in marks else None
 
+    def is_out_of_line(self, text: str) -> bool:
+        """Whether any of these lines begins further left than a first field can."""
+        return self._unpadded is not None and self._unpadded.search("\n" + text) is not None
+
     def end_of_rows(self, text: str, start: int) -> int:
         """Where the next line begins that does not start as a row does. `start` follows a \\n."""
         found = self._before_prose.search(text, start - 1)
@@ -74,7 +80,7 @@ class Layout:
             return None
         if self._fortran:
             text = text.replace("D", "E").replace("d", "e")
-        if text.isspace():
+        if text.isspace() or (self.width == 1 and '""' in text):
             return None
         if (values := self._by_arrow(text)) is not None:
             return values
@@ -179,6 +185,8 @@ class Layout:
         """The row in these cells, with NaN where a number is wanting; None if they are no row."""
         if not self._numeric[-1] < len(cells) <= self.width:
             return None
+        if cells == [""]:
+            return [math.nan]
         if not self.starts_like_row(cells) and (
             self.delimiter is None
             or _NOT_DATA.match(cells[0])

@@ -20,7 +20,7 @@ _PROSE = re.compile(
     r"|\w.* (the|of|by|for|from|with|is|are|was|and|using|on|at) \w.*|\w+( \w+)+[.!])\s*$",
     re.I,
 )
-_JSON_MEMBER = re.compile(r'\s*"[^"]*"\s*:(\s|$)')
+_JSON_MEMBER = re.compile(r'\s*"[^"]*"\s*:([\s\[{]|$)')
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
@@ -112,11 +112,16 @@ class Sniffer:
         self._lines: list[Line] = []
         self._shapes: Counter[Shape] = Counter()
         self._prose = 0
+        self._object: list[Line] = []  # the first lines of a JSON object that is still open
 
     def add(self, line: Line) -> Start | None:
         if len(self._lines) > 2 * _REMEMBERED:
             self._forget()
         self._lines.append(line)
+        if line.text.rstrip() == "{" or line.text.startswith("}"):
+            self._object = [line] * line.text.startswith("{")
+        elif len(self._object) == 1:
+            self._object.append(line)
         self._prose += not line.comment
         if self._prose > _PATIENCE:
             _refuse_json(self._lines[-5:])
@@ -158,7 +163,7 @@ class Sniffer:
         samples = [_cells.split(line.text, shape.delimiter) for line in rows]
         first = lines.index(rows[0])
         above = lines[:first]
-        _refuse_json(above[-1:])
+        _refuse_json([*above[-1:], *self._object])
         if found := _find_header(above, shape, rows[0].text):
             header, line = found
             # Rows with a blank or damaged cell may stand between the header and the first good one.

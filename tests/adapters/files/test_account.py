@@ -304,3 +304,20 @@ def test_a_spreadsheets_negatives_are_read(form, header):
 def test_a_bracket_after_a_blank_is_no_negative():
     report = judge(table("x error", X, ["(0.05)"] * N, gap=" "))
     assert list(report.metrics) == ["x"]
+
+
+def test_a_lone_quoted_empty_cell_is_a_missing_value():
+    values = np.where(np.arange(N) % 7 == 6, np.nan, X)
+    read_back = load(pd.Series(values, name="x").to_csv(index=False))[0]["x"]
+    assert np.array_equal(read_back, values, equal_nan=True)
+
+
+@pytest.mark.parametrize("orient", ["split", "columns", "table"])
+def test_an_indented_json_object_is_refused(orient):
+    with pytest.raises(ss.InputError, match="JSON"):
+        load(pd.DataFrame({"x": X, "y": Y}).to_json(orient=orient, indent=2))
+
+
+def test_a_large_rising_column_is_a_date_only_if_its_name_allows():
+    rising = 2_000_000_000 + 4096 * np.arange(N)
+    assert list(load(table("x,rss_bytes,logged_at", X, rising, rising))[0]) == ["x", "rss_bytes"]

@@ -93,6 +93,27 @@ def test_an_emcee_backend_is_read_a_step_of_the_ensemble_at_a_time(tmp_path):
     assert load(path)[0]["x1"] == pytest.approx(sampler.get_chain()[..., 1].mean(axis=1))
 
 
+@pytest.mark.parametrize("apart", [0, 40])
+def test_a_walker_that_stays_apart_shows_in_an_emcee_backend(tmp_path, apart):
+    draws = np.random.default_rng(4).normal(size=(2000, 16, 1))
+    draws[:, 3] += apart
+    with h5py.File(path := tmp_path / "chain.h5", "w") as file:
+        file["mcmc/chain"] = draws
+        file["mcmc"].attrs.update(nwalkers=16, iteration=2000)
+    report = judge(path)
+    assert (report.converged, report.metrics["x"].chain) == ((False, 3) if apart else (True, None))
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+def test_a_posteriors_dimensions_may_come_in_any_order(tmp_path, engine):
+    import xarray
+
+    draws = np.random.default_rng(6).normal(size=(2, 50, 3))
+    stored = xarray.Dataset({"theta": (("school", "draw", "chain"), draws)})
+    stored.to_netcdf(path := tmp_path / "posterior.nc", engine=engine)
+    assert chains_of(path, "theta[1]") == draws[1].T.tolist()
+
+
 def test_what_would_unpack_to_too_much_is_refused_at_once():
     header = {"descr": "<f8", "fortran_order": True, "shape": (10**9, 2)}
     with zipfile.ZipFile(data := io.BytesIO(), "w") as archive, archive.open("a.npy", "w") as file:
@@ -131,9 +152,10 @@ def test_the_size_check_follows_every_page_and_batch(tmp_path, name, version):
     frame = frame.cast({"kind": polars.Categorical})
     how = {"data_page_version": version, "data_page_size": 999, "write_page_checksum": True}
     _by_pyarrow(frame.to_arrow(), path := tmp_path / name, **how)
-    assert load(path)[0] == {"x": x.tolist()}
+    expected = {"x": x.tolist(), "list[0]": [1] * 30_000, "list[1]": [2] * 30_000}
+    assert load(path)[0] == expected
     (frame.write_ipc if "feather" in name else frame.write_parquet)(path, compression="lz4")
-    assert load(path)[0] == {"x": x.tolist()}
+    assert load(path)[0] == expected
 
 
 def test_without_the_extra_the_error_gives_the_command(tmp_path, monkeypatch):
