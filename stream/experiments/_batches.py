@@ -115,7 +115,7 @@ def _first(recipe: Recipe, keep: bool) -> Batch | None:
     unseeded = is_untouched(rng, recipe.generator())
     if unseeded:
         # It may have copied the generator, or read its seed.
-        again = [_rows([recipe.replication(run).call()], recipe, run) for run in range(4)]
+        again = [_rows([named(recipe.replication(run).call())], recipe, run) for run in range(4)]
         same = [np.array_equal(each.values, rows.values, equal_nan=True) for each in again]
         unseeded = not same[0] or all(same)
     return Batch(rows, seconds, unseeded=unseeded)
@@ -127,10 +127,10 @@ def _replications(recipe: Recipe, start: int, stop: int) -> Batch:
         for run in range(start, stop):
             if recipe.deadline.passed:
                 break
-            outputs.append(recipe.replication(run).call())
+            outputs.append(named(recipe.replication(run).call()))
     return Batch(_rows(outputs, recipe, start), watch.seconds, habits.found)
 
 
 def _rows(outputs: list[Any], recipe: Recipe, start: int) -> Rows:
     whole = replace(recipe, owner=recipe.owner or "the replications")
-    return checked(as_columns(list(map(named, outputs)), whole), whole, start)
+    return checked(as_columns(outputs, whole), whole, start)

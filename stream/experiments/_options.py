@@ -7,6 +7,8 @@ from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
 
+import numpy as np
+
 from steadystream._clock import Deadline
 from steadystream._errors import InputError
 from steadystream.engine import TARGETS, Settings, metrics_in, parse
@@ -32,7 +34,8 @@ def by_name(models: Any, purpose: str) -> Mapping[Hashable, Model]:
         raise InputError(f"models must be {{name: model}} or a list, not {models!r:.60}")
     if len(models) < 2:
         raise InputError(f"{purpose} needs at least 2 models, not {len(models)}")
-    return models if isinstance(models, Mapping) else dict(enumerate(models))
+    pairs = models.items() if isinstance(models, Mapping) else enumerate(models)
+    return {name.item() if isinstance(name, np.generic) else name: each for name, each in pairs}
 
 
 class Experiment:

@@ -57,7 +57,16 @@ def stacked(parts: list[Rows], recipe: Recipe) -> Rows:
 
 
 def named(output: Any) -> Any:
-    """A named tuple, or a labelled row of pandas, as a dict; anything else as it is."""
+    """A named tuple, or a labelled row of pandas, as a dict; anything else as it is.
+
+    A dict is copied, since the model may fill it again.
+    """
+    if isinstance(output, Mapping):
+        return {
+            k: x[()] if isinstance(x, np.ndarray) and not x.ndim else x for k, x in output.items()
+        }
+    if isinstance(output, np.ndarray):
+        return output if output.ndim else output[()]
     if hasattr(output, "_asdict"):
         return output._asdict()
     if hasattr(output, "to_dict") and getattr(output, "ndim", 0) == 1:

@@ -97,8 +97,7 @@ def select_best(
         if experiment.statistic:
             options = {**options, "independent": replicator is not None}
         elif replicator:
-            return drive(
-                KimNelson(replicator, goal, options, experiment.afar).run(publish), workers
-            )
+            procedure = KimNelson(replicator, goal, options, experiment.afar, common_random_numbers)
+            return drive(procedure.run(publish), workers)
         paired = common_random_numbers and not experiment.statistic
         return (PairedRounds if paired else Rounds)(recipes, goal, options, workers).run(publish)

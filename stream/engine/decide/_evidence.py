@@ -64,6 +64,7 @@ class Evidence:
         source: SourceNotes,
     ) -> None:
         self.misread, self.unseeded = source.misread(), source.unseeded
+        self.rare_until = source.rare_until
         self.shapes = Shapes.unknown(len(found.mean))  # dear, so found only when they can matter
         self.divergences = source.tally(found.cuts, [chain.offered for chain in chains])
         self._barring = None if settings.allow_divergences else self.divergences

@@ -54,6 +54,7 @@ class Cause(StrEnum):
     PRECISION = auto()
     ESS_TARGET = auto()
     CONFIRMATION = auto()
+    RARE_EVENTS = auto()
     MIN_SAMPLES = auto()
     MIN_TIME = auto()
     READY = auto()
@@ -186,7 +187,7 @@ GATES = (
     Gate(
         Cause.FEW_CYCLES,
         Role.LENGTH,
-        lambda e: e.found.cycles < FEWEST_CYCLES,
+        lambda e: (e.found.cycles < FEWEST_CYCLES) & ~e.late.any(axis=1),
         observed=lambda e: e.found.cycles,
         required=lambda e: TRUSTED_CYCLES,
         grade=Grade.TOO_SHORT,
@@ -335,6 +336,12 @@ GATES = (
         required=lambda e: e.targets.ess,
     ),
     Gate(Cause.CONFIRMATION, Role.TRUST, lambda e: e.confirmation),
+    Gate(
+        Cause.RARE_EVENTS,
+        Role.TARGET,
+        lambda e: e.rare_until / e.n,
+        required=lambda e: e.rare_until,
+    ),
     Gate(
         Cause.MIN_SAMPLES,
         Role.FLOOR,

@@ -42,6 +42,7 @@ class SourceNotes:
     # Metrics that are not what the run is for: they hold it up only if they show it unsettled.
     minor: set[str] = field(default_factory=set)
     unseeded: bool = False  # a model takes no notice of the generator that it is given
+    rare_until: int = 0  # the replications in which an event that has yet to happen should show
     # Chains from which no more will come: why, and how many observations were set aside, if any.
     lost: dict[int, str] = field(default_factory=dict)
     aside: dict[int, int] = field(default_factory=dict)
@@ -61,6 +62,7 @@ class SourceNotes:
         aside = (
             LeftOut(f"chain {chain}", self.lost[chain], count, 0, True, unit="observation")
             for chain, count in self.aside.items()
+            if count
         )
         return (*(each for account in self.accounts.values() for each in account()), *aside)
 

@@ -75,6 +75,8 @@ class Report:
             raise InputError(f"no metric has settled, so no rows are independent. {self.reason}")
         if self.time_weighted or not self.lengths:
             raise InputError("subsample needs a run of rows that all weigh the same")
+        if self.period:
+            raise InputError("subsample needs rows that are all alike, and a cycle's are not")
         if chain not in range(len(self.lengths)):
             raise InputError(f"there is no chain {chain!r}: this run has {len(self.lengths):,}")
         stride = max(1.0, *(each.inefficiency or 1.0 for each in settled))
@@ -170,7 +172,8 @@ def heading(report: Report) -> str:
 def extent(report: Report) -> str:
     """How long the run was. Tallies and levels each have a count of their own."""
     if not differ_in_count(report.metrics):
-        return f"{report.n:,} {'replication' if report.independent else 'observation'}s"
+        unit = "replication" if report.independent else "observation"
+        return f"{report.n:,} {unit}{'s' * (report.n != 1)}"
     counts = {name: each.n or 0 for name, each in report.metrics.items() if not each.time_weighted}
     most = max(counts, key=counts.__getitem__)
     spans = [each.span for each in report.metrics.values() if each.span]

@@ -255,6 +255,11 @@ class Narrator:
                 )
             case Cause.CONFIRMATION:
                 return f"{name} looks settled, and must stay so for a while"
+            case Cause.RARE_EVENTS:
+                return (
+                    f"{name} looks precise, but some output or difference has hardly varied, so a "
+                    f"rare event may be still to come; {required:,.0f} {rows} would show it"
+                )
             case Cause.MIN_SAMPLES:
                 return f"{name} has {observed:,.0f} {rows}, and min_samples is {required:,.0f}"
             case Cause.MIN_TIME:

@@ -82,8 +82,12 @@ class _SideBySide:
 
     labels: Sequence[str]
     rows: tuple[str, ...] | None
+    counted: bool  # a missing value is given as zero, beside a flag
 
     def __call__(self, parts: Sequence[Rows]) -> Rows:
+        if self.counted:
+            outputs = map(Rows.only, parts, self.labels)
+            parts = [Rows(("", ""), np.c_[np.nan_to_num(x), ~np.isnan(x)]) for x in outputs]
         if self.rows is None:
             names = (_column(i, j) for i, each in enumerate(parts) for j in range(len(each.names)))
             return Rows(tuple(names), np.hstack([each.values for each in parts]))
@@ -108,15 +112,18 @@ def _design(recipes: list[Recipe], experiment: Experiment, confidence: float) ->
         if target is not None:
             own = target if isinstance(target, Mapping) else dict.fromkeys(others, target)
             options[option] = {differences[name]: value for name, value in own.items()}
-    if text := experiment.statistic:
-        outputs = recipes[0].metrics or ()
+    text, outputs = experiment.statistic, recipes[0].metrics or ()
+    if counted := recipes[0].skip_invalid and not text:
+        # The pairs that have both values may not be typical, so each mean is of its own.
+        text, outputs = "mean(value) / mean(valid)", ("value", "valid")
+    if text:
         first, *rest = (
             renamed(text, {name: _column(i, j) for j, name in enumerate(outputs)})
             for i in range(len(recipes))
         )
         texts = [*(f"({each}) - ({first})" for each in rest), first, *rest]
         options["stats"] = dict(zip(rows, texts, strict=True))
-    join = _SideBySide([each.label for each in recipes], None if text else rows)
+    join = _SideBySide([each.label for each in recipes], None if text else rows, counted)
     return Design(recipes, options, join, bool(text), frozenset(levels), len(others), FUTILE)
 
 

@@ -20,6 +20,7 @@ METHOD = "kim-nelson"
 # The first stage doubles, up to this, while an output is too skewed or still to show its variance.
 _LONGEST_FIRST = 160
 _MOST_INVALID = 1000  # replications for each that is valid
+_MOST_UNMATCHED = 0.01
 
 
 class Boundary:
@@ -44,8 +45,14 @@ class Boundary:
 
 class KimNelson:
     def __init__(
-        self, replicator: Replicator, goal: Goal, options: Mapping[str, Any], afar: bool
+        self,
+        replicator: Replicator,
+        goal: Goal,
+        options: Mapping[str, Any],
+        afar: bool,
+        paired: bool,
     ) -> None:
+        self._paired, self._unmatched = paired, 0  # replications that only some have a value for
         self._replicator, self._goal, self._afar = replicator, goal, afar
         self._names = [each.name for each in replicator.recipes]
         self._monitors = [
@@ -84,10 +91,20 @@ class KimNelson:
             boundary = Boundary(self._goal.sign * first, self._goal)
             sound = all(each.report().trusted for each in self._monitors)
             same = (first[:, :, None] == first[:, None, :]).all(axis=0).sum() > self._goal.k
-            if size >= _LONGEST_FIRST or (sound and not same):
+            if size >= _LONGEST_FIRST or (sound and not same and self._would_show_jumps(first)):
                 self._eliminate(boundary)
                 return boundary
             size *= 2
+
+    def _would_show_jumps(self, first: Floats) -> bool:
+        """Paired outputs may differ by a constant but for a rare event, which a variance misses.
+
+        One of half their own sd, unseen in n, moves a difference by up to 1.5·sd/n.
+        """
+        second, best = np.sort(self._goal.sign * first.mean(axis=0))[-2:]
+        contenders = self._goal.sign * first.mean(axis=0) >= second
+        margin = max(self._goal.indifference, best - second)
+        return bool(1.5 * first[:, contenders].std(axis=0).max() / len(first) <= margin)
 
     def _draw(self, count: int) -> Study[Floats]:
         """Replications × survivors."""
@@ -106,6 +123,7 @@ class KimNelson:
             for i, value in zip(self._alive, values.tolist(), strict=True):
                 self._monitors[i].update({self._output: value})
                 self._used[i] += 1
+            self._unmatched += self._paired and 0 < np.isnan(values).sum() < len(values)
             if not np.isnan(values).any():
                 # Only the differences matter, and a large level would cost them digits.
                 self._sums[self._alive] += self._goal.sign * (values - values[0])
@@ -129,7 +147,13 @@ class KimNelson:
     def _result(self, done: bool) -> Selection:
         goal, alive, chosen = self._goal, self._alive, len(self._alive) == 1
         ranking = ranked([self._alternative(i, done) for i in range(goal.k)], goal.minimize)
-        if chosen:
+        if skewed := self._unmatched > _MOST_UNMATCHED * self._stage and done:
+            reason = (
+                f"There is no guarantee: {self._unmatched:,} replications have a value for only "
+                "some alternatives, so the pairs that are left may not be typical. Leave out "
+                "common_random_numbers."
+            )
+        elif chosen:
             reason = f"{promise(ranking[0].name, goal)}, if the replications are about normal."
         elif not done:
             reason = f"Waiting for {len(alive):,} of {goal.k:,} alternatives to part."
@@ -141,7 +165,7 @@ class KimNelson:
         return Selection(
             best=ranking[0].name if ranking[0].report.mean is not None else None,
             done=done,
-            guaranteed=chosen,
+            guaranteed=chosen and not skewed,
             reason=reason,
             ranking=ranking,
             n=sum(each.report.n for each in ranking),

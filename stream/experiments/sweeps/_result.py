@@ -110,7 +110,9 @@ class Sweep(Result):
         counts = Counter(point.status.replace("_", " ") for point in self.points)
         tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
         unit = "replications" if ran.independent else "observations"
-        heading = f"{len(self.points):,} points, {self.n:,} {unit}: {tally}"
+        heading = (
+            f"{len(self.points):,} point{'s' * (len(self.points) != 1)}, {self.n:,} {unit}: {tally}"
+        )
         return Table(heading, "", rows[: MOST_ROWS + 1], [*notes, *self.notes])
 
     def _records(self) -> list[dict[str, Any]]:
