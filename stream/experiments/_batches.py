@@ -25,7 +25,7 @@ from steadystream.experiments._recipes import Recipe
 from steadystream.experiments._workers import Study, Task
 
 # A task should take at least this many seconds, and a round should divide evenly among the workers.
-_WORTH_SENDING, _SHARES = 0.05, 4
+_WORTH_SENDING, _SHARES = 0.1, 4
 _LARGEST_BATCH = 2**14
 
 
