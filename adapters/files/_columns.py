@@ -13,14 +13,14 @@ from steadystream._types import Floats, Ints
 from steadystream.adapters.files._notes import Notes, listing
 from steadystream.adapters.files._rows import CHAIN, Table
 from steadystream.adapters.files._settings import Settings
-from steadystream.adapters.files._steps import Role, is_step, role_of
+from steadystream.adapters.files._steps import Role, is_clock, is_step, role_of
 from steadystream.adapters.files.formats._xvg import legible
 from steadystream.adapters.files.text._dialect import Dialect
 
 HEAD = 8  # rows on which a column's role is judged, where its name leaves doubt
 PATIENCE = 1000  # rows in which an empty column may yet fill, or chains come round again
 _DIVERGING = re.compile(r"divergent__|(.*sample_stats\W*)?diverging\W*")
-_TURNS = 16  # steps over which rows must take turns, to be chains
+_TURNS = 16  # the most steps over which rows must take turns, to be chains
 _WEIGHT = re.compile(r"(log[_ ]?)?(weights?|wt)", re.I)
 
 
@@ -102,7 +102,7 @@ def choose(
             return None
         # A table of replications has a row for each, and is one series.
         column = candidates[0] if stacked or 4 * len(np.unique(labels)) <= len(labels) else None
-    counter = next((i for i in numeric[:2] if is_step(names[i])), None)
+    counter = next((i for i in numeric[:2] if is_clock(names[i])), None)
     if chain is None and column is None and guess and len(names) > 2 and counter is not None:
         if waiting and (len(rows) < 2 or rows[0, counter] == rows[1, counter]):
             return None
@@ -173,20 +173,18 @@ def _taking_turns(
 ) -> int | None:
     """The column that tells apart several series, each of which has a row at every step."""
     width = int((rows[:, step] != rows[0, step]).argmax())
-    if width < 2 or len(rows) < _TURNS * width:
+    if width < 2 or (count := min(_TURNS, PATIENCE // width)) < 3 or len(rows) < count * width:
         return None
-    turns = rows[: _TURNS * width].reshape(_TURNS, width, -1)
+    turns = np.sort(rows[: count * width].reshape(count, width, -1), axis=1)
     steps = turns[..., step]
-    if (steps != steps[:, :1]).any() or len(np.unique(steps)) < _TURNS:
+    if (steps != steps[:, :1]).any() or len(np.unique(steps)) < count:
         return None
     for i in np.flatnonzero((turns == turns[0]).all(axis=(0, 1))).tolist():
         if i not in asked and len(np.unique(turns[0, :, i])) == width:
             return int(i)
-    if table.text:
-        notes.warn(
-            f"each step has {width} rows; if they are of different series, name the column that "
-            "tells them apart with --chain"
-        )
+    if np.isnan(turns).all(axis=(0, 1)).any():  # a column of words, which may name them
+        why = f"each step has {width} rows, perhaps of series that --chain COLUMN would tell apart"
+        notes.account.lose(why, 1, stretch=True, table=table.number, remedy="--chain none")
     return None
 
 

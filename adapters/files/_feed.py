@@ -17,7 +17,7 @@ class Feeder:
         self._numbers: dict[Hashable, int] = {}
         notes, settings = notes_of(monitor), settings_of(monitor)
         notes.accounts[chain] = reader.notes.account.left_out
-        if (choice := reader.choice) and reader.table:
+        if choice := reader.choice:
             notes.labels |= choice.labels
             notes.minor |= choice.minor
             settings.posterior |= choice.posterior and not monitor.n
@@ -29,7 +29,7 @@ class Feeder:
             if choice.angles and not monitor.n:
                 settings.angles = {**choice.angles, **(settings.angles or {})}
             # Or the run would stop on the first of the chains that are stacked in the file.
-            if settings.auto_stop and (choice.chain is not None or reader.table.posterior):
+            if settings.auto_stop and reader.may_have_chains:
                 self._awaited += [monitor.add_chain() for _ in range(1, reader.chains_in_file())]
 
     def number(self, key: Hashable, diverging: Floats | None) -> int:

@@ -87,6 +87,13 @@ class Reader:
         return len(self._chains)
 
     @property
+    def may_have_chains(self) -> bool:
+        if (choice := self.choice) is None:
+            return False
+        stackable = choice.step is not None and isinstance(self.dialect, Plain)
+        return stackable or choice.posterior or choice.chain is not None
+
+    @property
     def named_table(self) -> bool:
         return isinstance(self._settings.table, int)
 

@@ -35,6 +35,10 @@ def is_step(name: str) -> bool:
     return _STEP.fullmatch(_words(name)) is not None
 
 
+def is_clock(name: str) -> bool:
+    return is_step(name) or _CLOCK.fullmatch(_words(name)) is not None
+
+
 def role_of(name: str, first: bool, head: Floats, *, patient: bool) -> Role | None:
     """What a column is, by its name ("" if it has none) and first values.
 
@@ -44,7 +48,7 @@ def role_of(name: str, first: bool, head: Floats, *, patient: bool) -> Role | No
     if first and is_step(name):
         return Role.STEP
     words = _words(name)
-    clock = is_step(name) or _CLOCK.fullmatch(words) is not None
+    clock = is_clock(name)
     named = clock or (_COUNTER.fullmatch(words) is not None and (first or bool(words)))
     dated = first or named or not words or _DATED.search(words)
     if dated and len(head) and head[0] > 9e8 and (patient or is_since_1970(head)):

@@ -36,7 +36,7 @@ class TextParser:
         self._begun, self._joins = 0, settings.table is None
         self._repeat = False  # the next row is the last one again
         self.json = JsonLines(notes, self._wishes) if format == "jsonl" else None
-        self._detect = format is None
+        self._detect = self._guessed = format is None
         self._decimal = self.dialect.decimal = settings.decimal
         self._records: Records | None = None
         self._recent: deque[Line] = deque(maxlen=_RECENT)
@@ -168,6 +168,10 @@ class TextParser:
             return
         if (records := self.dialect.records(line, number)) is not None:
             self._add_records(records, number)
+            if not records and self._guessed and (table := self.dialect.gives_way()):
+                self.dialect = Plain(self._notes)
+                for earlier, text in table:
+                    self._line(text, earlier)
         if blank or records is not None:
             return
         stripped = line.strip()
@@ -225,7 +229,7 @@ class TextParser:
 
     def _repeats(self, number: int) -> bool:
         repeat, self._repeat = self._repeat, False
-        self._notes.account.leave_out("the step at which a run was continued", number, repeat)
+        self._notes.account.leave_out("the step at which a run was continued", number, int(repeat))
         return repeat
 
     def _skip(self, number: int) -> None:

@@ -53,10 +53,12 @@ def _by_element(flat: Any, widths: dict[int, int]) -> Any:
             lengths = compute.list_value_length(column).fill_null(0).to_numpy()
             width = widths.setdefault(i, int(lengths[0]) * bool((lengths == lengths[0]).all()))
             if 0 < width <= MOST_COLUMNS:
-                if (lengths != width).any():
-                    raise InputError(f"the lists in {name!r} are not all of length {width:,}")
+                elements = np.full((len(lengths), width), np.nan)  # for a list of another length
+                elements[lengths == width] = values[(lengths == width).repeat(lengths)].reshape(
+                    -1, width
+                )
                 names += [f"{name}[{k}]" for k in range(width)]
-                columns += map(pa.array, values.reshape(-1, width).T)
+                columns += map(pa.array, elements.T)
                 continue
         names.append(name)
         columns.append(column)

@@ -24,7 +24,8 @@ class CmdStan(Dialect):
         self._has_header = False
 
     def see(self, line: str) -> None:
-        if self.recognises(line) and self._has_header:
+        # A job that was killed leaves half a row in front of the next file's first line.
+        if (self.recognises(line) or "stan_version_minor" in line) and self._has_header:
             self.part, self.finished, self._has_header = self.part + 1, False, False
         self._has_header |= not line.startswith("#")
         if setting := re.match(r"#\s*(\w+)\s*=\s*(\w+)", line):

@@ -7,7 +7,9 @@ from steadystream.adapters.files.text._dialect import Dialect
 from steadystream.adapters.files.text._records import Record
 
 _ITERATION = re.compile(r"(# Warmup )?Iteration +\d+:")
-_SCORE = re.compile(r"(?<![\w.,])(\d+(?:[.,]\d+)?) +(?:\S*\(99[.,]9%\) +\S+ +)?(\w+/\w+)\s*$")
+_SCORE = re.compile(
+    r"(?<![\w.,])(\d+(?:[.,]\d+)?) +(?:\S*\(99[.,]9%\) +\S+ +)?(\w+/op|ops/\w+)\s*$"
+)
 
 
 class Jmh(Dialect):

@@ -20,15 +20,22 @@ class Namd(Dialect):
     def __init__(self, notes: Notes) -> None:
         super().__init__(notes)
         self._titles: list[str] | None = None
+        self._error: tuple[str, int] | None = None  # the first since the last row; few are fatal
 
     def records(self, line: str, number: int) -> list[Record] | None:
         if line.startswith("ETITLE:"):
             self._titles = line.split()[1:]
         elif line.startswith("ENERGY:"):
+            self._error = None
             cells = _cells.split(line.removeprefix("ENERGY:"), None)
             self._titles = self._titles or _USUAL.split()[: len(cells)]
             return self.paired(self._titles, cells, number)
-        elif line.startswith("FATAL ERROR"):
-            self.fail(line, number)
+        elif line.startswith(("FATAL ERROR", "ERROR: Exiting prematurely")):
+            self.fail(*(self._error or (line, number)))
+        elif line.startswith("ERROR:"):
+            self._error = self._error or (line, number)
+        elif line.startswith("Info: NAMD "):
+            self._error = self.notes.account.failure = None
+            self.finished = False
         self.finished |= line.startswith("WallClock:")
         return []

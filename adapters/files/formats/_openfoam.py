@@ -7,6 +7,7 @@ from steadystream.adapters.files.text._dialect import Dialect
 from steadystream.adapters.files.text._records import Record
 
 _TOKEN = re.compile(r"[()]|[^\s()]+")
+_CALL = re.compile(r"(?<=[A-Za-z])\((\w+)\)")  # as in mag(U), which is one word
 _COMPONENTS = {
     3: ["x", "y", "z"],
     6: ["xx", "xy", "xz", "yy", "yz", "zz"],
@@ -18,7 +19,8 @@ _DEEPEST = 8
 class OpenFoam(Dialect):
     name = "openfoam"
     signature = re.compile(
-        r"[-+.\deE]+\s[-+.\deE\s]*\([-+.\deE\s(]+\s[-+.\deE\s()]*\)[-+.\deE\s]*$"
+        r"[-+.\deE]+(\s*\t[A-Za-z][\w.()]*(?=\s*\t))?"  # the time, and perhaps a patch or a field
+        r"\s[-+.\deE\s]*\([-+.\deE\s(]+\s[-+.\deE\s()]*\)[-+.\deE\s]*$"
     )
     rereads_comments = True
 
@@ -33,7 +35,7 @@ class OpenFoam(Dialect):
             if re.match(r"#\s*Time\b", line):
                 self._titles = line.lstrip("# ")
             return []
-        tokens = _TOKEN.findall(line)
+        tokens = _TOKEN.findall(_CALL.sub(r".\1", line))
         shape = "".join(token if token in "()" else "." for token in tokens)
         if not self._names and (names := self._name(tokens)):
             self._names, self._shape = names, shape
@@ -46,7 +48,7 @@ class OpenFoam(Dialect):
         if (groups := _nested(tokens)) is None:
             return []
         titles = self._titles.split()
-        flat = _TOKEN.findall(self._titles)
+        flat = _TOKEN.findall(_CALL.sub(r".\1", self._titles))
         if len(leaves := [t for t in flat if t not in "()"]) == sum(t not in "()" for t in tokens):
             names = leaves
         else:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Iterator
 
 from steadystream.adapters.files._notes import Notes
@@ -12,13 +13,16 @@ from steadystream.adapters.files.text._records import Record
 _WORD = r"[^\s,;|)\]=]*+"
 _SIZES = {f"{p}B": 1000.0**i for i, p in enumerate(["", "k", "M", "G", "T"])}
 _SIZES |= {f"{p}iB": 1024.0**i for i, p in enumerate("KMGT", 1)} | {"KB": 1000.0}
-_TIMES = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_TIMES = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+_TIMES |= {f"{unit}ec": size for unit, size in _TIMES.items()} | {"min": 60.0, "h": 3600.0}
+_RATES = {f"{unit}/s": size for unit, size in _SIZES.items()}
 _PAIR = re.compile(
     rf"""(?<![\w./-])([^\W\d][\w./-]*)\s*=\s*("[^"]*"|'[^']*'|{_WORD}(?:,\d{_WORD}(?!=))*)"""
-    rf"(?: ({'|'.join([*_TIMES, *_SIZES])})(?![\w./-]|\s*=))?"
+    rf"(?: ({'|'.join([*_TIMES, *_SIZES, *_RATES])})(?![\w./-]|\s*=))?"
 )
-_MEASURE = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)([a-zA-Zµ/]{1,6})")
+_MEASURE = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)([a-zA-Zµμ/]{1,6})")
 _MOST_NAMES = 1000
+_TABLE = 20  # lines of figures together that show the pairs to have been a preamble
 _ENOUGH = 5  # lines with the same names, since a banner of settings looks like one
 
 
@@ -29,6 +33,7 @@ class Pairs(Dialect):
     def __init__(self, notes: Notes) -> None:
         super().__init__(notes)
         self._first: dict[str, tuple[str, str]] = {}  # each name's column and unit
+        self._others: deque[tuple[int, str]] = deque(maxlen=2 * _TABLE)  # since the last pair
 
     @classmethod
     def recognises_run(cls, lines: list[str]) -> bool:
@@ -38,8 +43,10 @@ class Pairs(Dialect):
         return sum(_numeric_names(line) == names for line in lines) >= _ENOUGH
 
     def records(self, line: str, number: int) -> list[Record] | None:
-        if line.lstrip().startswith(self.comment):
+        if line.lstrip().startswith(self.comment) or "=" not in line:
+            self._others.append((number, line))
             return []
+        self._others.clear()
         record: dict[str, float | str] = {}
         for name, column, cell, unit in _pairs(line):
             if self.decimal is None and "," in cell and _cells.is_ambiguous(cell):
@@ -54,6 +61,11 @@ class Pairs(Dialect):
                 value *= _factor(unit, first)
             record[column] = value
         return [] if all(isinstance(each, str) for each in record.values()) else [record]
+
+    def gives_way(self) -> list[tuple[int, str]]:
+        latest = list(self._others)[-_TABLE:]
+        is_table = len(latest) == _TABLE and all(_cells.looks_like_data(x) for _, x in latest)
+        return list(self._others) * is_table
 
 
 def _pairs(line: str) -> Iterator[tuple[str, str, str, str]]:
@@ -72,7 +84,9 @@ def _value(cell: str, decimal: str = ".") -> float | str:
 
 def _factor(unit: str, wanted: str) -> float:
     """NaN for a unit of another kind, which must not be averaged in."""
-    scales = next((each for each in (_TIMES, _SIZES) if {unit, wanted} <= each.keys()), None)
+    scales = next(
+        (each for each in (_TIMES, _SIZES, _RATES) if {unit, wanted} <= each.keys()), None
+    )
     return 1.0 if unit == wanted else scales[unit] / scales[wanted] if scales else math.nan
 
 

@@ -68,6 +68,10 @@ class Dialect:
         """
         return None
 
+    def gives_way(self) -> list[tuple[int, str]]:
+        """The latest lines, with their numbers, if they begin a plain table after all."""
+        return []
+
     def is_message(self, line: str) -> bool:
         """Whether a line that looks like a row is known to be none."""
         return False

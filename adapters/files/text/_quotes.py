@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from steadystream.adapters.files.text._cells import looks_like_data
+from steadystream.adapters.files.text._cells import looks_like_data, number
 
 MOST_LINES = 100
 _OTHERS = bytes(byte for byte in range(256) if byte not in b'"\n')
@@ -27,7 +27,6 @@ class Unfolder:
 
     def __init__(self) -> None:
         self._held = ""  # from a line whose quote may yet be closed
-        self._begun = False
 
     def feed(self, text: str, quoting: Callable[[], bool], final: bool) -> Iterator[str]:
         """`quoting` says whether, for all that has been given so far, the format quotes cells."""
@@ -40,14 +39,13 @@ class Unfolder:
             given = at
             if not quoting():
                 break
-            joined = _joined(text, at, header=not (self._begun or at))
+            joined = _joined(text, at)
             if joined is None and not final:
                 text, self._held = text[:at], text[at:]
                 break
             if joined:
                 yield joined.replace("\n", " ")[:-1] + "\n" * joined.count("\n")
                 given += len(joined)
-        self._begun |= bool(text)
         yield text[given:]
 
 
@@ -55,7 +53,7 @@ def _unpaired(text: str) -> bytes:
     return text.encode("ascii", "replace").translate(None, _OTHERS).replace(b'""', b"")
 
 
-def _joined(text: str, start: int, header: bool) -> str | None:
+def _joined(text: str, start: int) -> str | None:
     """The record that starts there. Empty if its quote is a stray; None if that is yet to show."""
     end, gaps = start, list(_PATTERNS)
     for breaks in range(MOST_LINES):
@@ -67,11 +65,18 @@ def _joined(text: str, start: int, header: bool) -> str | None:
         bare = _QUOTED.sub("", record)
         for gap in sorted(gaps, key=bare.count, reverse=True):
             if breaks and _PATTERNS[gap][0].fullmatch(record):
-                lines = record.split("\n")[:-1]
-                # Two stray quotes must not swallow the rows between them.
-                rows = sum(line.count(gap) == bare.count(gap) for line in lines)
-                swallows = rows > 1 and not (header and gap not in bare and breaks < 3)
-                return "" if swallows or any(map(looks_like_data, lines[1:-1])) else record
+                return "" if _has_rows(record, gap, bare.count(gap)) else record
         if not (gaps := [gap for gap in gaps if _PATTERNS[gap][1].match(record)]):
             break
     return ""
+
+
+def _has_rows(record: str, gap: str, gaps: int) -> bool:
+    """Two stray quotes must not swallow the rows between them."""
+
+    def is_row(line: str) -> bool:
+        figures = any(number(cell.strip('"')) is not None for cell in line.split(gap))
+        return line.count(gap) == gaps and (figures or (not gaps and looks_like_data(line)))
+
+    rows = [is_row(line) for line in record.split("\n") if line]
+    return all(rows) or (any(rows[1:-1]) and (rows[0] or not gaps))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from steadystream.adapters.files._account import STRETCH
 from steadystream.adapters.files._notes import Notes
 from steadystream.adapters.files._rows import Labels, Rows, Table, Wishes, make_table
 from steadystream.adapters.files.text._decode import repair
@@ -22,6 +23,7 @@ class Records:
         self._labels: dict[str, Labels] = {}
         self._values: list[list[float]] = []
         self._lines: list[int] = []
+        self._strangers: list[int] = []  # the first line and the count of those since the last row
 
     def add(self, record: Record, line: int, unnamed: bool = False) -> None:
         if self.table is None:
@@ -39,6 +41,9 @@ class Records:
     def take(self, final: bool = False) -> list[Rows]:
         if final and self.table is None and self._first is not None:
             self._begin(*self._first)
+        if final and self._strangers and self._strangers[1] >= 2 * STRETCH:
+            why = "the records from here on have other names, so are not read"
+            self._notes.account.lose(why, self._strangers[0], stretch=True, table=self._number)
         if self.table is None or not self._lines:
             return []
         rows = Rows(self.table, np.array(self._values), np.array(self._lines))
@@ -70,10 +75,13 @@ class Records:
             self._notes.warn(warning, kind="new key", limit=1)
         self._values.append([numbers.get(key, np.nan) for key in self.keys])
         self._lines.append(line)
+        self._strangers = []
 
     def _other(self, line: int) -> None:
         self._notes.account.leave_out("a record with none of the columns", line)
         self._notes.account.doubt(line)
+        self._strangers = self._strangers or [line, 0]
+        self._strangers[1] += 1
 
 
 def _readable(key: str, notes: Notes) -> str:

@@ -264,7 +264,14 @@ def test_a_fall_is_seen_across_a_step_that_is_no_number():
     assert "from 1 back to 0" in notes
 
 
-NOTES = ["ok", "two\nlines", 'a "word",\nthen 3,\n\n4']
+NOTES = [
+    "ok",
+    "two\nlines",
+    'a "word",\nthen 3,\n\n4',
+    "slow\nretry, then, ok",
+    "[1.5\n 2.5 3\n 4]",
+    "a\n90210\nb",
+]
 
 
 @pytest.mark.parametrize("gap", ",;\t")
@@ -321,3 +328,34 @@ def test_an_indented_json_object_is_refused(orient):
 def test_a_large_rising_column_is_a_date_only_if_its_name_allows():
     rising = 2_000_000_000 + 4096 * np.arange(N)
     assert list(load(table("x,rss_bytes,logged_at", X, rising, rising))[0]) == ["x", "rss_bytes"]
+
+
+@pytest.mark.parametrize("preamble", [6, 1000])
+def test_a_table_below_lines_of_pairs_is_read(preamble):
+    assert load("tuning: delta=0.5 acc=0.4\n" * preamble + CLEAN)[0] == load(CLEAN)[0]
+
+
+def test_a_log_that_goes_on_under_other_names_is_not_converged():
+    text = "".join(f"acc={x}\n" for x in X) + "".join(f"energy={y}\n" for y in Y[:900])
+    assert judge(text).cause == ss.Cause.MISREAD
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_namd_job_that_exits_prematurely_has_failed(restarted):
+    rows = [f"ENERGY: {i} {x}\n" for i, x in enumerate(X)]
+    crash = "ERROR: Atoms moving too fast\nERROR: Exiting prematurely; see error messages above.\n"
+    start = "Info: NAMD 2.14\nETITLE: TS TEMP\n"
+    report = judge(
+        start + "".join(rows[:2000]) + crash + (start + "".join(rows[2000:])) * restarted
+    )
+    assert (report.converged, "moving too fast" in str(report)) == (restarted, not restarted)
+
+
+def test_openfoam_names_may_be_calls_and_rows_may_name_a_patch():
+    text = "# Time\tpatch\tmean(p)\tmean(U)\n" + "".join(
+        f"{i}\twall\t5\t(1 2 3)\n" for i in range(9)
+    )
+    assert load(text)[0] == {
+        name: [x] * 9
+        for name, x in {"mean(p)": 5, "mean(U).x": 1, "mean(U).y": 2, "mean(U).z": 3}.items()
+    }

@@ -58,10 +58,25 @@ def test_series_that_take_turns_are_chains(name):
     assert len(chains_of(text, "x", chain="none")) == 1
 
 
+def test_many_series_may_come_in_any_order_at_each_time():
+    ranks = np.random.default_rng(2).permuted(np.tile(np.arange(100), (20, 1)), axis=1).ravel()
+    text = stepped(np.arange(2000) // 100, "rank time x", rank=ranks)
+    assert chains_of(text, "x") == [X[:2000][ranks == each].tolist() for each in ranks[:100]]
+
+
+def test_series_that_only_words_tell_apart_need_the_users_say():
+    text = stepped(np.arange(4000) // 2, "patch step x", patch=["upper", "lower"] * 2000)
+    assert "--chain" in judge(text).reason
+    assert judge(text, chain="none").converged
+    assert judge(text, chain="patch").chains == 2
+
+
+@pytest.mark.parametrize("by", ["chain", "step"])
 @pytest.mark.parametrize("shift", [0, 3])
-def test_a_live_run_does_not_stop_on_the_first_of_stacked_chains(shift):
-    chain = np.arange(32_000) // 8000
-    text = pd.DataFrame({"chain": chain, "x": X + shift * (chain == 2)}).to_csv(index=False)
+def test_a_live_run_does_not_stop_on_the_first_of_stacked_chains(shift, by):
+    chain, step = np.divmod(np.arange(32_000), 8000)
+    first = {"chain": chain} if by == "chain" else {"step": step}
+    text = pd.DataFrame({**first, "x": X + shift * (chain == 2)}).to_csv(index=False)
     report = ss.run(read(as_file(text)), chunks=True)
     assert (report.chains, report.converged) == (4, not shift)
 
