@@ -37,7 +37,9 @@ class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
         self._mean: float | None = None
         self._cut = self._n = 0
         self._next_review = _FIRST_REVIEW
-        if (fixed := settings_of(self.monitor).fixed_cut) is not None:
+        settings = settings_of(self.monitor)
+        self._plain = not (settings.angles or settings.period)  # or it stands between reviews
+        if (fixed := settings.fixed_cut) is not None:
             self._cut = int(fixed)
 
     @property
@@ -52,7 +54,7 @@ class SteadyMean(Univariate):  # type: ignore[type-arg,unused-ignore]
         self._n = n
         if n >= self._next_review:
             self._review()
-        elif n > self._cut:
+        elif n > self._cut and self._plain:
             mean = self._mean or 0.0
             self._mean = mean + (float(x) - mean) / (n - self._cut)
 

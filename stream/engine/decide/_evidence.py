@@ -237,6 +237,11 @@ class Evidence:
                 self.low[row], self.high[row] = quantile.interval(linear[row])
                 self.half_width[row] = (self.high[row] - self.low[row]) / 2
                 tails[row] = min(quantile.share, 1 - quantile.share)
+            elif (steps := found.derived[row].steps) and np.isfinite(self.half_width[row]):
+                reach = linear[row] / self.standard_error[row] / self.ess[row] ** 0.5
+                width = max(linear[row], sum(slope * each.leap(reach) for slope, each in steps))
+                self.half_width[row] = width
+                self.low[row], self.high[row] = found.mean[row] - width, found.mean[row] + width
         # A long wait for the next value beyond a quantile does not mean that it is stuck.
         waiting = (tails < _TAIL) & found.stuck.any(axis=1)
         self.few_beyond: Bools = (tails * found.kept < _FEWEST_BEYOND) | waiting

@@ -101,7 +101,7 @@ def _statistics(
     derived = np.empty(len(batch), dtype=object)
     for row, (each, own) in enumerate(zip(finals, series, strict=True)):
         placed = {i: (holding[i].origin, cells) for i, cells in zip(present, own, strict=True)}
-        derived[row] = Derived(each.quantile, placed, each.histogram())
+        derived[row] = Derived(each.quantile, placed, each.histogram(), each.steps())
     values = np.array([each.value for each in finals])
     # The spread of a linearised series is that of no observation.
     plain = np.array([each.root.kind == "mean" for each in finals]) | (found.sd == 0)

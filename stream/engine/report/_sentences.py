@@ -41,7 +41,10 @@ class Narrator:
         subject = "the output" if name is None else f"'{printable(estimate.label or name)}'"
         clause = self._cause(subject, estimate)
         if (skipped := estimate.skipped) and estimate.cause is not Cause.UNDEFINED:
-            clause += f" ({skipped:,} invalid {'value' if skipped == 1 else 'values'} skipped)"
+            held = "; the level before was held" * estimate.time_weighted
+            clause += (
+                f" ({skipped:,} invalid {'value' if skipped == 1 else 'values'} skipped{held})"
+            )
         if more := estimate.remaining:
             clause += f"; it needs about {roughly(more)} more {self.nouns.observation}s"
         return clause

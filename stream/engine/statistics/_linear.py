@@ -28,6 +28,7 @@ class Quantile:
     share: float  # the mean of that indicator, which an atom sets apart from the level
     slope: float
     atoms: Floats | None
+    on_an_atom: bool
 
     def at(self, levels: Any) -> Floats:
         return _snapped(self.distribution.quantiles(levels), self.atoms)
@@ -39,6 +40,11 @@ class Quantile:
             return np.full(2, np.nan)
         return self.at([self.level - reach, self.level + reach])
 
+    def leap(self, reach: float) -> float:
+        """How far it moves with that many sds of its indicator."""
+        reach *= (self.share * (1 - self.share)) ** 0.5
+        return float(np.diff(self.at(self.level + np.array([-reach, 0, reach]))).max())
+
 
 @dataclass(frozen=True)
 class Derived:
@@ -47,6 +53,7 @@ class Derived:
     quantile: Quantile | None  # if it is one, and no more
     series: dict[int, tuple[float, Cells]]  # each chain's first position, and its cells
     histogram: Histogram
+    steps: list[tuple[float, Quantile]]  # the discrete quantiles within it, and its slope in each
 
 
 class _Aggregate(NamedTuple):
@@ -81,6 +88,11 @@ class Linearised:
     def poles(self) -> list[list[Cells]]:
         """Likewise each quantity that must not be near zero, such as a denominator."""
         return [self._series(*pole) for pole in self._poles]
+
+    def steps(self) -> list[tuple[float, Quantile]]:
+        """A discrete quantile moves by whole steps, which no slope describes."""
+        parts = zip(self._slopes.tolist(), self._aggregates.values(), strict=True)
+        return [(abs(x), q) for x, part in parts if (q := part.quantile) and q.on_an_atom]
 
     def histogram(self) -> Histogram:
         """Of its first term, from the sample."""
@@ -143,12 +155,13 @@ class Linearised:
         for chain, view in enumerate(views):
             self.sharp_from[chain] = view.sharp_from(term, value, self.sharp_from[chain])
         share = float(shares[side])
+        on_an_atom = bool(shares[0] - shares[1] > max(_DISCRETE / 4, 2 / self._count))
         return _Aggregate(
             value,
             [slope * (share - each) for each in below],
             slope * (share - (self._points[term] <= sides[side])),
             [slope * np.sqrt(each * (1 - each)) for each in below],
-            Quantile(distribution, level, share, slope, atoms),
+            Quantile(distribution, level, share, slope, atoms, on_an_atom),
         )
 
     def _evaluate(self, node: Node) -> tuple[Any, Floats]:

@@ -49,6 +49,8 @@ class Look:
         are Δ, 2Δ, 4Δ, ..., and they share the risk as 1/2, 1/6, 1/12, ...
         """
         gap, spread = self.score - other.score, math.hypot(self.error, other.error)
+        if not spread:  # as of quantiles that lie firmly on atoms
+            return gap > 0
         df = 1 / ((self.error / spread) ** 4 / self.df + (other.error / spread) ** 4 / other.df)
         risk = SCREENING_SHARE * (1 - goal.confidence) / (goal.k - 1)
         slope, line = goal.indifference, 1

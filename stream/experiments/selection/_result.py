@@ -101,7 +101,8 @@ class Selection(Result):
 
     def _table(self) -> Table:
         level = self.ranking[0].report.confidence if self.ranking else self.confidence
-        rows = [["alternative", "mean", f"{percent(level)} interval", "cut", "length", "state"]]
+        what = "value" if any(each.report.statistic for each in self.ranking) else "mean"
+        rows = [["alternative", what, f"{percent(level)} interval", "cut", "length", "state"]]
         rows += map(_cells, self.ranking[:_MOST_ROWS])
         if self._terminating:
             rows = [[*row[:3], *row[4:]] for row in rows]

@@ -46,7 +46,7 @@ class Runner:
                 if has_reached(shortfall := entry.look.shortfall(self.goal), level):
                     break
                 growth = shortfall / level if 1 < level < shortfall else approach(shortfall)
-            elif entry.running_away and entry.report.n >= 4 * start:
+            elif entry.unstable and entry.report.n >= 4 * start:
                 break
             length = next_look(entry.report, growth, self.goal) if entry.report.n else first
             report = self.look_at(length)

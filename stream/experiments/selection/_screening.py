@@ -27,7 +27,7 @@ _FORMAT = 1
 _NOTHING_YET = Report(Status.WARMING_UP, "No observations have arrived.", 0, {})
 # A live run must be seen often enough to be dropped in good time.
 _LIVE_GROWTH = 1.5
-_QUICKENING = 1.3
+_QUICKENING, _LONG = 1.3, 64
 _ENDINGS: dict[Ending | None, str] = {
     Ending.BUDGET: "spent its budget",
     Ending.GIVEN_UP: "was given up",
@@ -55,6 +55,10 @@ class Entry:
             self.state = "finished" if ending is Ending.READY else "exhausted"
 
     @property
+    def unstable(self) -> bool:
+        return self.running_away or self.pinned
+
+    @property
     def running_away(self) -> bool:
         """It drifts, and has lost about twice as much in its last doubling as in the one before.
 
@@ -65,9 +69,21 @@ class Entry:
         lengths, scores = np.transpose(self.scores)
         falls = np.diff(np.interp(lengths[-1] / np.array([8, 4, 2, 1]), lengths, -scores))
         quickening = (falls[1:] > _QUICKENING * falls[:-1]).all() and falls[0] > 0
-        return bool(
-            lengths[-1] >= 8 * lengths[0] and quickening and falls.sum() > 3 * self.report.sd
-        )
+        return bool(lengths[-1] >= 8 * lengths[0] and quickening and falls.sum() > self.spread)
+
+    @property
+    def pinned(self) -> bool:
+        """It has moved, and then stayed for long with no recovery, as a share does at its limit."""
+        if not self.scores or self.report.sd is None or self.report.grade is Grade.CONSTANT:
+            return False
+        lengths, scores = np.transpose(self.scores)
+        earlier = np.interp(lengths[-1] / 8, lengths, scores)
+        return bool(lengths[-1] >= _LONG * lengths[0] and scores[-1] <= earlier)
+
+    @property
+    def spread(self) -> float:
+        """Three sds; or the half-width, for a statistic that has none."""
+        return float(3 * (self.report.sd or 0.0) or self.report.half_width or 0.0)
 
     def ending(self, goal: Goal, ended: bool) -> Ending | None:
         precise = self.look is not None and self.look.shortfall(goal) <= 1
@@ -152,8 +168,8 @@ class Selector:
         """Those that run away, far behind the leader. A sole survivor need not go on."""
         for leader, look in self.contenders()[:1]:
             for entry in self.entries.values():
-                if entry.state == "running" and entry.running_away:
-                    margin = self.goal.indifference + 3 * (entry.report.sd + look.error)
+                if entry.state == "running" and entry.unstable:
+                    margin = self.goal.indifference + entry.spread + 3 * look.error
                     if look.score - entry.scores[-1][1] > margin:
                         entry.state, entry.beaten_by = "dropped", leader
         kept = [entry for entry in self.entries.values() if entry.state != "dropped"]
@@ -193,7 +209,7 @@ class Selector:
             failure = self._failure(self.entries[failed[0]])
             reason = f"There is no guarantee: {quoted(failed[0])} {failure}{others}"
         else:
-            reason = f"{promise(best, goal)}."
+            reason = f"{promise(best, goal, 'value' if ranking[0].report.statistic else 'mean')}."
         return Selection(
             best=best,
             done=self.done,
@@ -259,8 +275,8 @@ def _times(factor: float) -> str:
     return f"about {f'{factor:.1f}' if factor < 10 else roughly(factor)} times"
 
 
-def promise(best: Hashable, goal: Goal) -> str:
+def promise(best: Hashable, goal: Goal, what: str = "mean") -> str:
     return (
         f"With {percent(goal.confidence)} confidence, {quoted(best)} is within "
-        f"{goal.indifference:g} of the {'smallest' if goal.minimize else 'largest'} mean"
+        f"{goal.indifference:g} of the {'smallest' if goal.minimize else 'largest'} {what}"
     )
