@@ -17,8 +17,9 @@ from steadystream.adapters.files._gaps import Gaps
 from steadystream.adapters.files._notes import Notes, count
 from steadystream.adapters.files._parser import Parser
 from steadystream.adapters.files._restarts import Policy, Restarts
-from steadystream.adapters.files._rows import MOST_CHAINS, Rows, Table, join
+from steadystream.adapters.files._rows import CHAIN, MOST_CHAINS, Rows, Table, join
 from steadystream.adapters.files._settings import Settings
+from steadystream.adapters.files.containers import SHEETS
 from steadystream.adapters.files.formats._lammps import Lammps
 from steadystream.adapters.files.text._dialect import Dialect, Plain
 
@@ -72,6 +73,7 @@ class Reader:
         self._restarts: dict[float, Restarts] = {}
         self._chains: dict[tuple[float, int], int] = {}
         self._rising: dict[int, float] = {}
+        self._label = math.nan  # in the first column, if that names chains
         self._passed = 0  # the table of the latest block
 
     @property
@@ -159,8 +161,17 @@ class Reader:
             if self.table is None or number != self.table.number:
                 yield from self._enter(rows.table, int(rows.lines[0]))
             if self._refusal is None:
-                self._held.append(rows)
+                self._held.append(self._unmerged(rows))
                 yield from self._release(final=False)
+
+    def _unmerged(self, rows: Rows) -> Rows:
+        """A spreadsheet's merged cell has a chain's number in its first row alone."""
+        if not (self.container in SHEETS and CHAIN.fullmatch(rows.table.names[0])):
+            return rows
+        labels = np.append(self._label, rows.values[:, 0])
+        labels = labels[np.maximum.accumulate(~np.isnan(labels) * np.arange(len(labels)))]
+        self._label = labels[-1]
+        return replace(rows, values=np.column_stack([labels[1:], rows.values[:, 1:]]))
 
     def _enter(self, table: Table, line: int) -> Iterator[Block]:
         if self._settings.table == "all" and self.table is not None:

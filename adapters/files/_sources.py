@@ -18,7 +18,6 @@ from steadystream.adapters.files.formats._npy import pieces
 from steadystream.adapters.files.text._decode import PIECE
 
 Pieces = Iterator[bytes | Rows | None]  # None while there is nothing new
-_SHEETS = ("xlsx", "ods", "xls")
 _FINGERPRINT = 1024  # bytes at each end of what was read, by which a rewritten file is told
 
 
@@ -48,7 +47,9 @@ def open_reader(file: IO[bytes], settings: Settings) -> tuple[Reader, Iterator[b
         reader.container = kind
         return containers.read(kind, file, settings.wishes, reader.notes)
 
-    reader = _prepared(file, lambda: unpacked(Reader(settings)), settings, False, kind in _SHEETS)
+    reader = _prepared(
+        file, lambda: unpacked(Reader(settings)), settings, False, kind in containers.SHEETS
+    )
     return reader, unpacked(reader)
 
 

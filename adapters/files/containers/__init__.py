@@ -21,6 +21,7 @@ _MODULES = {
     "netcdf": "_netcdf",
 }
 CONTAINERS = tuple(_MODULES)
+SHEETS = ("xlsx", "ods", "xls")
 _MAGIC = {
     b"PAR1\x15": "parquet",
     b"ARROW1\0": "feather",

@@ -114,6 +114,13 @@ def test_a_posteriors_dimensions_may_come_in_any_order(tmp_path, engine):
     assert chains_of(path, "theta[1]") == draws[1].T.tolist()
 
 
+def test_a_workbooks_merged_cells_name_their_chain(tmp_path):
+    index = pd.MultiIndex.from_product([range(3), range(100)], names=["chain", "draw"])
+    pd.DataFrame({"x": X}, index).to_excel(path := tmp_path / "chains.xlsx")
+    assert chains_of(path, "x") == X.reshape(3, -1).tolist()
+    assert list(load(path)[0]) == ["x"]
+
+
 def test_what_would_unpack_to_too_much_is_refused_at_once():
     header = {"descr": "<f8", "fortran_order": True, "shape": (10**9, 2)}
     with zipfile.ZipFile(data := io.BytesIO(), "w") as archive, archive.open("a.npy", "w") as file:
