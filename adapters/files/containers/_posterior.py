@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._rows import MOST_CHAINS, Rows
+from steadystream.adapters.files._rows import MOST_CHAINS, MOST_COLUMNS, Rows
 from steadystream.adapters.files.containers._arrays import Array, blocks
 
 _DRAWN = ("chain", "draw")
@@ -65,6 +65,10 @@ def draws(variables: list[Variable], diverging: Variable | None) -> Iterator[Row
 
 def _flags(diverging: Variable, like: Variable, number: int) -> Array:
     """Matched by label, since chains or draws may have been taken out of the posterior alone."""
+    if all(diverging.along(each) == like.along(each) for each in _DRAWN):
+        return replace(diverging.of_chain(number), name="divergent__")
+    if max(*diverging.values.shape, like.size("draw")) > MOST_COLUMNS:  # their labels are not read
+        raise InputError("sample_stats has other chains or draws than the posterior")
     chains, steps = ({x: i for i, x in enumerate(diverging.along(each))} for each in _DRAWN)
     try:
         own = diverging.of_chain(chains[like.along("chain")[number]])
