@@ -15,12 +15,15 @@ class OpenMM(Dialect):
     step = "Step"
     bookkeeping = rf"{Dialect.bookkeeping}|Time \(ps\)"
     stop_signal = "SIGINT"
+    # Not `except KeyboardInterrupt`: OpenMM's wrapper can turn that into a SystemError.
     stop_advice = (
         "OpenMM will be sent INT. It saves its state only if the script has:\n"
-        "    try:\n"
-        "        simulation.step(...)\n"
-        "    except KeyboardInterrupt:\n"
-        "        simulation.saveCheckpoint('final.chk')"
+        "    import signal\n"
+        "    stop = []\n"
+        "    signal.signal(signal.SIGINT, lambda *_: stop.append(True))\n"
+        "    while not stop and simulation.currentStep < most_steps:\n"
+        "        simulation.step(1000)\n"
+        "    simulation.saveCheckpoint('final.chk')"
     )
 
     def see(self, line: str) -> None:

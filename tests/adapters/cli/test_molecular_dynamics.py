@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import textwrap
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from programs import need, prepare_argon, run
 
 import steadystream as ss
 from steadystream.adapters.cli._lammps_script import Script, script_of
+from steadystream.adapters.files.formats._openmm import OpenMM
 
 pytestmark = pytest.mark.filterwarnings("ignore::steadystream.adapters.files.FileWarning")
 FOREVER = 10**9
@@ -193,14 +195,11 @@ from openmm.app import StateDataReporter
 
 simulation = harmonic_wells()
 simulation.reporters.append(StateDataReporter(sys.stdout, 50, step=True, potentialEnergy=True))
-try:
-    simulation.step(10**9)
-except KeyboardInterrupt:
-    simulation.saveCheckpoint("final.chk")
-"""
+most_steps = 10**9
+""" + textwrap.dedent(OpenMM.stop_advice.partition("\n")[2])
 
 
-def test_openmm_is_interrupted_and_so_can_save_its_state(tmp_path, monkeypatch):
+def test_an_openmm_script_that_follows_the_advice_saves_its_state(tmp_path, monkeypatch):
     from programs import harmonic_wells
 
     simulation = harmonic_wells()
