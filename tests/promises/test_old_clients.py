@@ -28,6 +28,7 @@ from .common import (
 FIGURES = {
     *("mean", "low", "high", "half_width", "truncation", "ess", "rhat", "sd"),
     *("standard_error", "df", "bridge_pvalue", "target", "remaining"),
+    *("inefficiency", "unseen_drift", "discard"),
     "last_contact",  # the clock's
 }
 # These keep their type only. Every field not named is bookkeeping, and keeps its value.
