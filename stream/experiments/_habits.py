@@ -83,8 +83,10 @@ class _Globals(NamedTuple):
     def were_used(self) -> bool:
         """Other threads, Dask's among them, draw a little from `random`. They do not seed it."""
         now = self.now()
-        if now.numpy != self.numpy or now.python == self.python:
-            return now.numpy != self.numpy
+        if now.numpy != self.numpy:
+            return True
+        if now.python == self.python:
+            return False
         return _last_words(now.python, 1)[0] not in _last_words(self.python, _FEW_TWISTS)
 
 

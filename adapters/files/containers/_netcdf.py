@@ -46,10 +46,12 @@ class _Unheld:
 
 
 def _array(opened: Any, name: str) -> Array:
-    def rows(start: int, stop: int) -> np.ndarray:
-        return np.ma.filled(opened.variables[name][start:stop].astype(np.float64), np.nan)
+    values = _Unheld(opened, name)
 
-    return Array(name, tuple(opened.variables[name].shape), rows)
+    def rows(start: int, stop: int) -> np.ndarray:
+        return np.ma.filled(values[start:stop], np.nan)
+
+    return Array(name, tuple(values.shape), rows)
 
 
 class _Unclosed:

@@ -53,9 +53,8 @@ class Pairs(Dialect):
                 raise _cells.ambiguous(cell, number)
             value = _value(cell, (self.decimal or ".") if "," in cell else ".")
             if isinstance(value, str) or math.isnan(value):
-                column, value = (
-                    (self._first[name][0], math.nan) if name in self._first else (column, value)
-                )
+                if name in self._first:
+                    column, value = self._first[name][0], math.nan
             elif name in self._first or len(self._first) < _MOST_NAMES:
                 column, first = self._first.setdefault(name, (column, unit))
                 value *= _factor(unit, first)
@@ -84,10 +83,12 @@ def _value(cell: str, decimal: str = ".") -> float | str:
 
 def _factor(unit: str, wanted: str) -> float:
     """NaN for a unit of another kind, which must not be averaged in."""
-    scales = next(
-        (each for each in (_TIMES, _SIZES, _RATES) if {unit, wanted} <= each.keys()), None
-    )
-    return 1.0 if unit == wanted else scales[unit] / scales[wanted] if scales else math.nan
+    if unit == wanted:
+        return 1.0
+    for scales in _TIMES, _SIZES, _RATES:
+        if unit in scales and wanted in scales:
+            return scales[unit] / scales[wanted]
+    return math.nan
 
 
 def _numeric_names(line: str) -> list[str]:

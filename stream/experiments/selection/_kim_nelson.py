@@ -101,10 +101,10 @@ class KimNelson:
 
         One of half their own sd, unseen in n, moves a difference by up to 1.5·sd/n.
         """
-        second, best = np.sort(self._goal.sign * first.mean(axis=0))[-2:]
-        contenders = self._goal.sign * first.mean(axis=0) >= second
+        scores = self._goal.sign * first.mean(axis=0)
+        second, best = np.sort(scores)[-2:]
         margin = max(self._goal.indifference, best - second)
-        return bool(1.5 * first[:, contenders].std(axis=0).max() / len(first) <= margin)
+        return bool(1.5 * first[:, scores >= second].std(axis=0).max() / len(first) <= margin)
 
     def _draw(self, count: int) -> Study[Floats]:
         """Replications × survivors."""
@@ -147,7 +147,8 @@ class KimNelson:
     def _result(self, done: bool) -> Selection:
         goal, alive, chosen = self._goal, self._alive, len(self._alive) == 1
         ranking = ranked([self._alternative(i, done) for i in range(goal.k)], goal.minimize)
-        if skewed := self._unmatched > _MOST_UNMATCHED * self._stage and done:
+        atypical = done and self._unmatched > _MOST_UNMATCHED * self._stage
+        if atypical:
             reason = (
                 f"There is no guarantee: {self._unmatched:,} replications have a value for only "
                 "some alternatives, so the pairs that are left may not be typical. Leave out "
@@ -165,7 +166,7 @@ class KimNelson:
         return Selection(
             best=ranking[0].name if ranking[0].report.mean is not None else None,
             done=done,
-            guaranteed=chosen and not skewed,
+            guaranteed=chosen and not atypical,
             reason=reason,
             ranking=ranking,
             n=sum(each.report.n for each in ranking),
