@@ -1,8 +1,10 @@
 """What a reader tells the user beside the numbers."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from steadystream import _errors
 from steadystream.adapters.files._account import Account
 
 # A damaged file can have one fault on every line; the first few say all there is to say.
@@ -46,9 +48,9 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def listing(names: list[str] | tuple[str, ...], limit: int = 60) -> str:
-    shown = ", ".join(repr(name) for name in names[:limit])
-    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
+def listing(names: Sequence[str], most: int = 60) -> str:
+    """Longer than other lists of names, since the user picks a column from it."""
+    return _errors.listing(names, most)
 
 
 def excerpt(text: str) -> str:
