@@ -7,7 +7,7 @@ TREE ?= build/tree
 # The large test libraries are installed uncompiled, so let each import cache what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.base
 	$(BIN)/steadystream demo
@@ -23,6 +23,11 @@ lint: $(VENV)/.lint
 	MYPYPATH=$(TREE) $(BIN)/mypy -p steadystream
 	PYTHONPATH=$(TREE) $(BIN)/lint-imports --no-cache
 
+# Any warning, such as a broken link or a page that is not in the navigation, is an error.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -36,4 +41,8 @@ $(VENV)/.test: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.lint: $(VENV)/.test
 	$(BIN)/pip install -q --no-compile -e ".[lint]"
+	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q --no-compile -e ".[docs]"
 	touch $@

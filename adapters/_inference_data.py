@@ -1,4 +1,4 @@
-"""Finished posteriors in ArviZ's and xarray's containers."""
+"""Finished posteriors: in ArviZ's and xarray's containers, or as a dict of arrays."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from steadystream._errors import InputError
-from steadystream.adapters._posterior import Posterior, element_names
+from steadystream.adapters._posterior import Posterior, Transitions, element_names, numbered
 from steadystream.engine import Report
+
+_USUAL_TREE_DEPTH = 10  # the default limit in Stan, PyMC and NumPyro
+_MOST_LIKELY_CHAINS = 256  # a longer first axis is taken to count draws
 
 
 def is_posterior(data: Any) -> bool:
@@ -20,6 +23,40 @@ def is_posterior(data: Any) -> bool:
             or hasattr(data, "children")
         )
     return "arviz" in libraries
+
+
+def is_dict_of_chains(data: Any) -> bool:
+    """Whether a dict of draws is laid out as chains × draws × ..., and not as draws × ..."""
+    axes = _possible_chains(data)
+    return axes is not None and axes[0] < axes[1]
+
+
+def hint_at_chains(data: Any, posterior: bool) -> str | None:
+    """For a dict that is read as one series, although its arrays may be chains × draws."""
+    if (axes := _possible_chains(data)) is None or not (posterior or is_dict_of_chains(data)):
+        return None
+    remedy = "posterior=True" if is_dict_of_chains(data) else "chains=[...], with a dict for each"
+    return (
+        f"The arrays were read as {axes[0]:,} observations of many metrics. If they are "
+        f"{axes[0]:,} chains of {axes[1]:,} draws, pass {remedy}."
+    )
+
+
+def _possible_chains(data: Any) -> tuple[int, ...] | None:
+    """The numbers of chains and of draws, if every array of a dict begins with the same two."""
+    if not isinstance(data, Mapping):
+        return None
+    shapes = {tuple(getattr(each, "shape", ())[:2]) for each in data.values()}
+    axes = shapes.pop() if len(shapes) == 1 else ()
+    return axes if len(axes) == 2 and 0 < axes[0] <= _MOST_LIKELY_CHAINS else None
+
+
+def analyze_dict_of_chains(data: Mapping[Any, Any], given: Mapping[str, Any]) -> Report:
+    arrays = {str(name): each for name, each in data.items()}
+    judged = Posterior(numbered(arrays), len(next(iter(arrays.values()))), given, live=False)
+    judged.add(arrays, Transitions())
+    judged.loop.finish()
+    return judged.loop.report()
 
 
 def analyze_posterior(data: Any, given: Mapping[str, Any]) -> Report:
@@ -41,7 +78,14 @@ def analyze_posterior(data: Any, given: Mapping[str, Any]) -> Report:
     }
     first = next(iter(arrays.values()))
     judged = Posterior(variables, first.sizes["chain"], given, live=False)
-    judged.add(arrays, _diverging(data, first))
+    stats = _SampleStats(data, first)
+    saturated = stats.largest("reached_max_treedepth", "maxdepth_reached")
+    if saturated is None and (depths := stats.largest("tree_depth")) is not None:
+        # The sampler's own limit is not stored, so the deepest trees stand in for it.
+        deepest = np.fmax.reduce(depths, axis=None, initial=_USUAL_TREE_DEPTH)
+        saturated = depths == deepest
+        judged.notes.depth = f"a tree depth of {deepest:.0f}, which may be the sampler's limit"
+    judged.add(arrays, Transitions(stats.largest("diverging"), saturated, stats.largest("energy")))
     judged.loop.finish()
     return judged.loop.report()
 
@@ -51,16 +95,33 @@ def _by_chain(array: Any) -> Any:
     return array.transpose("chain", "draw", ...)
 
 
-def _diverging(data: Any, like: Any) -> np.ndarray | None:
-    """Matched by label, since chains or draws may have been taken out of the posterior alone."""
-    if (flags := getattr(getattr(data, "sample_stats", None), "diverging", None)) is None:
-        return None
-    flags = _by_chain(flags)
-    for dimension in "chain", "draw":
-        labels = like[dimension].values
-        if not np.array_equal(labels, flags[dimension].values):
-            try:
-                flags = flags.assign_coords({dimension: flags[dimension]}).sel({dimension: labels})
-            except (KeyError, ValueError):
-                raise InputError(f"sample_stats has not the posterior's {dimension}s") from None
-    return np.asarray(flags.values)
+class _SampleStats:
+    """What the sampler recorded of the draws that a variable of the posterior holds."""
+
+    def __init__(self, data: Any, variable: Any) -> None:
+        self._recorded = getattr(getattr(data, "sample_stats", None), "data_vars", {})
+        self._variable = variable
+
+    def largest(self, *names: str) -> np.ndarray | None:
+        """As chains × draws. A compound sampler has a value for each part, and the largest counts.
+
+        PyMC gives the parts an axis, and NumPyro names such as "hmc_state.diverging".
+        """
+        parts = [
+            self._matched(_by_chain(each))
+            for name, each in self._recorded.items()
+            if str(name).rpartition(".")[2] in names and "draw" in each.dims
+        ]
+        parts = [np.fmax.reduce(each, axis=tuple(range(2, each.ndim))) for each in parts]
+        return np.fmax.reduce(parts) if parts else None
+
+    def _matched(self, stat: Any) -> np.ndarray:
+        """By label, since chains or draws may have been taken out of the posterior alone."""
+        for dimension in "chain", "draw":
+            labels = self._variable[dimension].values
+            if not np.array_equal(labels, stat[dimension].values):
+                try:
+                    stat = stat.assign_coords({dimension: stat[dimension]}).sel({dimension: labels})
+                except (KeyError, ValueError):
+                    raise InputError(f"sample_stats has not the posterior's {dimension}s") from None
+        return np.asarray(stat.values, dtype=np.float64)

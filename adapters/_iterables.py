@@ -12,15 +12,22 @@ from collections.abc import (
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from itertools import zip_longest
-from typing import Any, Generic, TypeVar, Unpack, overload
+from typing import Any, Generic, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
+from steadystream._blocks import is_frame, rows_of
 from steadystream._clock import Deadline
 from steadystream._errors import InputError
 from steadystream.adapters import emcee
-from steadystream.adapters._inference_data import analyze_posterior, is_posterior
-from steadystream.engine import Monitor, Options, Report, drain, time_out
+from steadystream.adapters._inference_data import (
+    analyze_dict_of_chains,
+    analyze_posterior,
+    hint_at_chains,
+    is_dict_of_chains,
+    is_posterior,
+)
+from steadystream.engine import Monitor, Options, Report, drain, notes_of, time_out
 
 Item = TypeVar("Item")
 
@@ -36,10 +43,13 @@ class Watch(Generic[Item]):
         progress: bool,
         max_seconds: float | None = None,
     ) -> None:
+        if is_frame(source):
+            source = cast(Iterable[Item], [source] if chunks else rows_of(source))
         if isinstance(source, str | bytes | Mapping) or not (
             isinstance(source, Iterable | AsyncIterable)
         ):
             hint = "; call the generator function first" if callable(source) else ""
+            hint += "; analyze takes a dict of arrays" * isinstance(source, Mapping)
             raise InputError(f"expected an iterable of observations, not {source!r:.60}{hint}")
         self.monitor = monitor
         self._source = aiter(source) if isinstance(source, AsyncIterable) else iter(source)
@@ -182,7 +192,8 @@ def run(
     An exception from the source passes through, with the report so far as its `report` attribute.
 
     Args:
-        source: an iterable of observations: numbers, vectors or {name: number}.
+        source: an iterable of observations: numbers, vectors or {name: number}. Or a data frame,
+            which gives its rows.
         chunks: each item is a block of observations instead.
         progress: show a live view.
         monitor: one of your own to feed, in place of options.
@@ -219,7 +230,8 @@ def analyze(
 
     Args:
         series: an array, {name: array}, a data frame, or an iterable of items as for `run`. Or a
-            whole posterior: ArviZ's InferenceData, an xarray DataTree or Dataset, an emcee sampler.
+            whole posterior: ArviZ's InferenceData, an xarray DataTree or Dataset, an emcee sampler,
+            or with `posterior=True` a dict of arrays that are chains × draws × ...
         chains: a list of series to pool, in place of `series`.
         times: when each value began, to weight them by time; with `chains`, an array for each.
         chunks: each item of an iterable is a block of observations.
@@ -236,11 +248,16 @@ def analyze(
         return analyze_posterior(series, options)
     if hasattr(series, "nwalkers") and hasattr(series, "get_last_sample"):
         return emcee.run(series, iterations=0, **options)
+    posterior = options.get("posterior", False)
+    if posterior and times is None and is_dict_of_chains(series):
+        return analyze_dict_of_chains(series, options)
     everything = [series] if chains is None else list(chains)
     clocks = [times] * len(everything) if chains is None or times is None else list(times)
     if len(clocks) != len(everything):
         raise InputError(f"{len(everything)} chains need as many arrays of times")
     monitor = Monitor(chains=len(everything), auto_stop=False, **options)
+    if times is None and (hint := hint_at_chains(series, posterior)):
+        notes_of(monitor).remarks["layout"] = hint
     # A budget must be spread over the chains, so they then take turns.
     step = 16 if len(everything) > 1 and options.get("max_samples") else None
     feeds = [
@@ -266,7 +283,9 @@ def _feed(
     if chunks:
         if times is not None:
             raise InputError("times cannot be combined with chunks=True")
-        yield from (_add_block(monitor, chain, block) for block in data)
+        yield from (
+            _add_block(monitor, chain, block) for block in ([data] if is_frame(data) else data)
+        )
     elif records or (isinstance(data, Iterable) and not hasattr(data, "__len__")):
         if times is None:
             yield from (monitor.update(x, chain) for x in data)

@@ -11,6 +11,7 @@ import numpy as np
 from steadystream._clock import Deadline
 from steadystream._errors import InputError, whole_number
 from steadystream._types import Floats
+from steadystream.accumulators._sample import Sample
 from steadystream.adapters._posterior import (
     Variables,
     by_element,
@@ -18,7 +19,7 @@ from steadystream.adapters._posterior import (
     with_default_target,
 )
 from steadystream.engine import (
-    TARGETS,
+    BY_ROW,
     Cause,
     Estimate,
     Event,
@@ -26,7 +27,6 @@ from steadystream.engine import (
     Nouns,
     Options,
     Report,
-    Sample,
     Settings,
     StopLoop,
     barred,
@@ -142,18 +142,19 @@ class _Ensemble:
             raise InputError(
                 "give angles to an ensemble as stats: atan2(mean(sin(a)), mean(cos(a)))"
             )
-        statistics = whole.rows(self.names)[len(self.names) :]
+        statistics = [row for row in whole.rows(self.names) if row not in self.names]
         # A quantile of the walkers' average would be no quantile of the posterior.
         of_draws: dict[str, Any] = _for_rows(options, statistics) | {
             "min_samples": whole.fewest_live * self.walkers,
             "warmup": scaled(whole.fixed_cut, self.walkers) or whole.warmup,
             "max_samples": None,
+            "questions": whole.questions,
         }
-        options = _for_rows(options, self.names) | {"quantiles": None, "stats": None}
+        options = _for_rows(options, self.names) | dict.fromkeys(("quantiles", "stats", "curves"))
         # In equilibrium, the walkers of one step are that many independent draws.
         options["min_ess"] = scaled(options.get("min_ess"), 1 / self.walkers)
         options["metrics"] = [*self.names, *map(_spread, self.names)]
-        options["posterior"] = True
+        options |= {"posterior": True, "questions": whole.questions}
         settings = Settings(**options)
         self.loop = StopLoop(
             settings,
@@ -163,6 +164,7 @@ class _Ensemble:
             offset=int(skipped_steps),
             count=lambda: self.intake.n,
         )
+        self.loop.narrator.source.has_burn_in = True
         self.intake: Intake[Event] = Intake(self.loop.add(settings.part(options["metrics"])))
         self.draws: Intake[Event] | None = None
         if statistics:
@@ -170,6 +172,7 @@ class _Ensemble:
             series.auxiliary, series.publish = True, list
             self.draws = Intake(series)
         self.sample = Sample(len(self.names), _SAMPLED)
+        self.loop.narrator.source.walkers = self.walkers, self.sample
         self.origin: Floats | None = None
         self.sums = np.zeros((self.walkers, len(self.names)))
         self.earlier_sums = [(0, self.sums.copy())]
@@ -248,7 +251,7 @@ class _Ensemble:
 def _for_rows(options: Mapping[str, Any], rows: Sequence[str]) -> dict[str, Any]:
     """The options, with targets for those rows alone."""
     targets = {}
-    for option in TARGETS:
+    for option in BY_ROW:
         if isinstance(target := options.get(option), Mapping):
             targets[option] = {row: target[row] for row in rows if row in target}
         elif target is not None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from steadystream._errors import InputError
+from steadystream.adapters._diffusion import Atoms, Diffusing
 from steadystream.adapters._dynamics import Measure, Metrics, measures, run_dynamics
 from steadystream.engine import Report
 
@@ -14,7 +15,12 @@ _GRAMS_PER_MILLILITRE = 0.00166053906660  # in a dalton per cubic nanometre
 
 
 def run(
-    simulation: Any, every: int = 500, metrics: Metrics = ("potential_energy",), **options: Any
+    simulation: Any,
+    every: int = 500,
+    metrics: Metrics = ("potential_energy",),
+    *,
+    diffusing: Diffusing = None,
+    **options: Any,
 ) -> Report:
     """Step `simulation` until the stop. Its reporters go on as usual, and so can it afterwards.
 
@@ -22,8 +28,11 @@ def run(
         simulation: an `openmm.app.Simulation`.
         every: the steps from one observation to the next.
         metrics: any of "potential_energy", "kinetic_energy", "total_energy" (kJ/mol),
-            "temperature" (K), "volume" (nm^3) and "density" (g/mL); or functions of a `State` that
-            has energies, positions and velocities, in a list or as {name: function}.
+            "temperature" (K), "volume" (nm^3), "density" (g/mL) and "diffusion" (nm^2/ps); or
+            functions of a `State` that has energies, positions and velocities, in a list or as
+            {name: function}.
+        diffusing: the indices of the atoms whose "diffusion" is wanted, or {name: indices} for a
+            row each. By default it is all that can move.
         options: those of `steadystream.run`. Counts, such as `max_samples`, are of observations.
 
     The report's `discard_at` is the cut in steps, and `discard_ps` in picoseconds.
@@ -38,7 +47,8 @@ def run(
     100
     """
     known = _known(simulation)
-    functions = measures(metrics, known)
+    functions, diffuses = measures(metrics, known)
+    atoms = _atoms(simulation) if diffuses or diffusing is not None else None
     periodic = simulation.system.usesPeriodicBoundaryConditions()
     if not periodic and any(f in (known["volume"], known["density"]) for f in functions.values()):
         raise InputError("this system is not periodic, so it has no volume or density")
@@ -46,14 +56,35 @@ def run(
 
     def advance(steps: int) -> tuple[Any, int, float]:
         simulation.step(steps)
-        state = simulation.context.getState(getEnergy=True, getPositions=own, getVelocities=own)
+        state = simulation.context.getState(
+            getEnergy=bool(functions),
+            getPositions=own or atoms is not None,
+            getVelocities=own,
+            # A force that the integrator leaves out is no part of the energy that is sampled.
+            groups=simulation.context.getIntegrator().getIntegrationForceGroups(),
+        )
         return state, simulation.currentStep, _plain(state.getTime())
 
-    return run_dynamics(advance, every, {n: _unitless(f) for n, f in functions.items()}, options)
+    plain = {name: _unitless(function) for name, function in functions.items()}
+    return run_dynamics(advance, every, plain, options, atoms, diffusing)
+
+
+def _atoms(simulation: Any) -> Atoms:
+    system = simulation.system
+    periodic = system.usesPeriodicBoundaryConditions()
+
+    def locate(state: Any) -> tuple[Any, Any]:
+        box = _plain(state.getPeriodicBoxVectors(asNumpy=True)) if periodic else None
+        return _plain(state.getPositions(asNumpy=True)), box
+
+    # A particle without mass is fixed, or is a virtual site.
+    mobile = [_plain(system.getParticleMass(i)) > 0 for i in range(system.getNumParticles())]
+    timestep = _plain(simulation.context.getIntegrator().getStepSize())
+    return Atoms(mobile, locate, timestep, "nm", 1e-9)
 
 
 def _known(simulation: Any) -> dict[str, Measure]:
-    system, integrator = simulation.system, simulation.integrator
+    system, integrator = simulation.system, simulation.context.getIntegrator()
     masses = [_plain(system.getParticleMass(i)) for i in range(system.getNumParticles())]
     mass, freedom = sum(masses), _degrees_of_freedom(system, masses)
 

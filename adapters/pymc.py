@@ -4,7 +4,8 @@ import inspect
 import itertools
 import time
 import warnings
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from steadystream._clock import Deadline
 from steadystream._errors import InputError, InvalidObservation
 from steadystream._types import Floats
+from steadystream.adapters._hamiltonian import HamiltonianNotes
 from steadystream.adapters._posterior import (
     by_element,
     element_names,
@@ -27,6 +29,7 @@ __all__ = ["Callback"]
 # Chains that run in turn are planned to hold this multiple of the draws that the targets seem to
 # need, because a chain that has ended cannot be extended.
 _MARGIN = 2
+Stats = Sequence[Mapping[str, Any]]  # of one draw, from each of the step methods
 
 
 class Callback:
@@ -66,9 +69,7 @@ class Callback:
             raise InputError("this Callback has watched a run already; make one for each pm.sample")
         if draw.tuning:
             return
-        if flags := [stats["diverging"] for stats in draw.stats or () if "diverging" in stats]:
-            self._run.loop.narrator.source.divergences[draw.chain].add([any(flags)])
-        if self._run.advance(draw.chain, draw.draw_idx):
+        if self._run.advance(draw.chain, draw.draw_idx, draw.stats or ()):
             raise KeyboardInterrupt  # PyMC's way to end sampling and keep the draws
 
     def report(self) -> Report:
@@ -112,15 +113,18 @@ class _Run:
         self.length = min(self.length, max(1, self.loop.stopping.limit // self.chains))
         self.pilot = _pilot(options, self.chains) if self.in_turn else None
         self.traces: dict[int, Any] = {}
+        self.notes = HamiltonianNotes(self.loop.narrator.source.remarks, self.chains)
+        self.unjudged_stats = [deque[Stats]() for _ in range(self.chains)]
         self.made = [0] * self.chains
         self.judged = self.tune = 0
         self.failure: InvalidObservation | None = None
 
-    def advance(self, chain: int, index: int) -> bool:
+    def advance(self, chain: int, index: int, stats: Stats) -> bool:
         """Take in one draw after tuning, and say whether PyMC should be interrupted."""
         self.tune = index - self.made[chain]
         self.made[chain] += 1
         if not self.failure:
+            self.unjudged_stats[chain].append(stats)
             try:
                 self._judge(chain, index)
             except InvalidObservation as error:
@@ -146,12 +150,23 @@ class _Run:
                 self.ending = f"each chain has had its share of {self.deadline.seconds:,.12g} s"
         while self.judged < min(self.made) and not self.loop.result:
             for each in range(self.chains):
+                self._note(each, self.unjudged_stats[each].popleft())
                 self.intake.update(self._row(each, self.tune + self.judged), each)
+            self.notes.revise()
             self.judged += 1
             if not self.loop.poll() and self.judged == self.length:
                 self.loop.finish(self.ending)
             elif self.deadline.passed and not self.in_turn:
                 self.loop.time_out(self.deadline.seconds)
+
+    def _note(self, chain: int, stats: Stats) -> None:
+        if not (hamiltonian := [each for each in stats if "diverging" in each]):
+            return
+        diverging = any(each["diverging"] for each in hamiltonian)
+        saturated = any(each.get("reached_max_treedepth") for each in hamiltonian)
+        energies = [float(each["energy"]) for each in hamiltonian if "energy" in each]
+        self.loop.narrator.source.divergences[chain].add([diverging])
+        self.notes.add(chain, [saturated], energies[:1])
 
     def _row(self, chain: int, index: int) -> Floats:
         # The draw itself has only transformed values, and no Deterministics.

@@ -1,6 +1,7 @@
 """Tallies and time-weighted levels of a SimPy model, and an event that ends its run."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -18,7 +19,6 @@ from steadystream.engine import (
     Settings,
     StopLoop,
     metrics_in,
-    parse,
 )
 
 __all__ = ["Observer"]
@@ -39,7 +39,8 @@ class Observer:
         options: those of `Monitor`. `period`, `min_time` and a number for `warmup` are times
             on the model's clock.
             `min_samples` applies to each metric, and `max_samples` to the tallied values and
-            readings of the levels together.
+            readings of the levels together. With `controls`, a level such as a queue's length
+            helps the tallies too.
 
     Attributes:
         stop: an event for `env.run(until=...)`, whose value is the report.
@@ -85,7 +86,9 @@ class Observer:
         # Tallies arrive at their own pace, so each is a series; levels share a clock and one.
         self._warmup = -math.inf if settings.fixed_cut is None else settings.fixed_cut
         cut = {} if settings.fixed_cut is None else {"warmup": 0}
-        self._stamped = bool(settings.period or settings.min_time)
+        self._stamped = bool(settings.known_period or settings.min_time or settings.curves)
+        self._state = [0.0] * len(self._levels)
+        self._states: dict[str, deque[list[float]]] = {}
         self._tallies = {name: self._series(settings.part([name], **cut)) for name in tallies}
         self._tally_of = {
             row: series.names[0] for series in self._loop.series for row in series.rows
@@ -108,9 +111,13 @@ class Observer:
         if self._env.now < self._warmup:
             self._early[name] += 1
         else:
+            if name in self._states:
+                self._states[name].append(self._state)
             try:
                 intake.update(value, time=self._env.now if self._stamped else None)
             except InvalidObservation as error:
+                if name in self._states:
+                    self._states[name].pop()
                 # SimPy rebuilds a process's exception from its message alone.
                 raise InputError(f"at time {self._env.now:,.6g}, {error}") from error
         self._n += 1
@@ -127,6 +134,10 @@ class Observer:
     def _series(self, settings: Settings, levels: bool = False) -> Intake[Event]:
         series = self._loop.add(settings)
         series.alone = False
+        if series.tap and self._levels and not levels:
+            # The levels say more of the model's state than a tally's last value does.
+            series.tap.state_size = len(self._levels)
+            self._states[(settings.metrics or "")[0]] = series.tap.states
         series.begin(tuple(settings.metrics or ()), levels or self._stamped, weighted=levels)
         if levels:
             series.clock = lambda: self._env.now
@@ -140,7 +151,8 @@ class Observer:
         now, upcoming = self._env.now, self._env.peek()
         if upcoming > now and not self._loop.result:
             if self._timed:
-                self._timed.update(self._read_levels(now, upcoming), time=now)
+                self._timed.update(read := self._read_levels(now, upcoming), time=now)
+                self._state = read
                 self._n += 1
                 self._poll()
             # With nothing scheduled and a run waiting for the stop, SimPy would raise.
@@ -197,8 +209,8 @@ def _checked_linear(
     names = {linear} if isinstance(linear, str) else set(linear)
     if unknown := sorted(names - levels.keys()):
         raise InputError(f"linear names {listing(unknown)}, which is not among the levels")
-    used = (metrics_in(parse(*each)) for each in (settings.stats or {}).items())
-    if names and (settings.quantiles or any(names & each for each in used)):
+    used = (metrics_in(*each) for each in (settings.stats or {}).items())
+    if names and (settings.quantiles or settings.curves or any(names & each for each in used)):
         raise InputError(
             "only the mean of a linear level is known, so it has no quantiles or stats"
         )

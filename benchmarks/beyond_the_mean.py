@@ -5,14 +5,11 @@
 Prints Markdown tables. Every process has a warm-up.
 """
 
-import argparse
 import itertools
 import math
-import os
 import pickle
 import zlib
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
@@ -21,6 +18,7 @@ import numpy as np
 import processes
 from processes import ar, combined, decaying, noise, queue
 from speed import least
+from studies import run_studies
 from tables import table
 
 import steadystream as ss
@@ -177,20 +175,5 @@ def cost(mapper, seeds):
 STUDIES = {"coverage": coverage, "sketch": sketch, "cost": cost}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default, all")
-    parser.add_argument("--runs", type=int, default=1000, help="for each row")
-    parser.add_argument("--seed", type=int, default=3307)
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
-    arguments = parser.parse_args()
-    if unknown := set(arguments.studies) - STUDIES.keys():
-        parser.error(f"no study is called {', '.join(unknown)}")
-    seeds = [(arguments.seed, run) for run in range(arguments.runs)]
-    with ProcessPoolExecutor(arguments.workers) as pool:
-        for name in arguments.studies or STUDIES:
-            STUDIES[name](partial(pool.map, chunksize=10), seeds)
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(__doc__, STUDIES, runs=1000, seed=3307)

@@ -1,6 +1,6 @@
 """The service under a cluster's everyday abuse. Needs Linux.
 
-python benchmarks/cluster.py [kills] [thousand] [start] [writes]
+python benchmarks/cluster.py [kills] [thousand] [start] [turnover] [writes]
 """
 
 import json
@@ -171,6 +171,16 @@ def start(count=3000):
         print(f"The same, as 0.1.0 left them: {answer_time():.2f} s")
 
 
+def turnover(count=6000):
+    rng = np.random.default_rng(1)
+    with server(durable=True, flags=["--keep-runs", "50"]) as (address, pid):
+        for number in range(1, count + 1):
+            with Publisher(address, f"run {number}") as out:
+                out.send_many(rng.normal(size=3000))
+            if number % 1000 == 0:
+                print(f"{number:,} short runs: {figure_of(pid, 'status', 'VmRSS') / 1000:.0f} MB")
+
+
 def writes(minutes=4):
     """A day is the rate of a few minutes, and a checkpoint of every run for each full journal."""
     rng = np.random.default_rng(1)
@@ -195,6 +205,6 @@ def writes(minutes=4):
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (kills, thousand, start, writes)}
+    parts = {each.__name__: each for each in (kills, thousand, start, turnover, writes)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -18,13 +18,18 @@ from pathlib import Path
 
 import numpy as np
 
-# name: (metrics, delimiter, has a step column, rows between warnings)
+# The columns in front of the metrics: their names, and their cells in row i.
+NONE = [], lambda i: []
+STEP = ["step"], lambda i: [str(i)]
+EVENT = ["time", "kind"], lambda i: [f"{i}.{i * i % 7}", ("read", "write", "scan")[i % 3]]
+# name: (metrics, delimiter, the columns in front, rows between warnings)
 SHAPES = {
-    "CSV, 10 columns": (9, ",", True, 0),
-    "CSV, 200 columns": (200, ",", False, 0),
-    "step and value, blanks": (1, " ", True, 0),
-    "one column": (1, ",", False, 0),
-    "CSV, a comment every 1,000 rows": (9, ",", True, 1000),
+    "CSV, 10 columns": (9, ",", STEP, 0),
+    "CSV, 200 columns": (200, ",", NONE, 0),
+    "step and value, blanks": (1, " ", STEP, 0),
+    "one column": (1, ",", NONE, 0),
+    "CSV, uneven times and labels": (8, ",", EVENT, 0),
+    "CSV, a comment every 1,000 rows": (9, ",", STEP, 1000),
 }
 READ = "from steadystream.adapters.files import read\nfor _ in read(path): pass"
 # The first is what the rest are compared with.
@@ -41,17 +46,18 @@ READERS = {
 }
 
 
-def write(path, size, metrics, delimiter, steps, interruption):
+def write(path, size, name):
+    metrics, delimiter, (titles, cells), interruption = SHAPES[name]
     rows = interruption or 200_000 // metrics
     text = io.StringIO()
     np.savetxt(text, np.random.default_rng(1).normal(5, 1, (rows, metrics)), "%.8g", delimiter)
     lines = text.getvalue().splitlines(keepends=True)
     with path.open("w") as file:
-        file.write(delimiter.join(["step"] * steps + [f"m{i}" for i in range(metrics)]) + "\n")
+        file.write(delimiter.join(titles + [f"m{i}" for i in range(metrics)]) + "\n")
         step = 0
         while file.tell() < size:
-            numbered = (f"{i}{delimiter}{line}" for i, line in enumerate(lines, step))
-            file.write("".join(numbered if steps else lines))
+            numbered = (delimiter.join([*cells(i), line]) for i, line in enumerate(lines, step))
+            file.write("".join(numbered if titles else lines))
             file.write("# checkpoint written\n" if interruption else "")
             step += rows
 
@@ -80,7 +86,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as writer:
         for name, shape in SHAPES.items():
             path = Path(folder, "commented.txt" if shape[3] else "table.txt")
-            writer.submit(write, path, args.megabytes * 1e6, *shape).result()
+            writer.submit(write, path, args.megabytes * 1e6, name).result()
             codes, repeats = READERS.values(), range(args.repeats)
             runs = [[measure(code, path, shape[1]) for code in codes] for _ in repeats]
             (base, memory), *ours = map(min, zip(*runs, strict=True))

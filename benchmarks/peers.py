@@ -15,6 +15,7 @@ class Outcome(NamedTuple):
     mean: float = np.nan
     half_width: float = np.nan
     shifted: bool = False
+    cut: float = 0
 
 
 class _Stream:

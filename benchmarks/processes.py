@@ -339,6 +339,31 @@ EXPENSIVE = [
     FURTHER[8],
 ]
 
+
+def _spike(size, at):
+    return lambda t: size * (t == at)
+
+
+# A few wild values. Those that come late are part of the process, so the mean allows for them.
+OUTLIERS = [
+    Process("e, with a first value of 10⁶", plus(noise, _spike(1e6, 1)), 0, 1, 3000, 1),
+    Process("e, with 1,000 at t = 20", plus(noise, _spike(1000, 20)), 0, 1, 3000, 20),
+    Process(
+        "exp(1.5·e)",
+        combined(lambda e: np.exp(1.5 * e), noise),
+        math.exp(1.125),
+        math.exp(4.5) - math.exp(2.25),
+        5000,
+    ),
+    Process(
+        "e + 30·Bernoulli(0.005)",
+        combined(lambda e, x: e + 30 * x, noise, _rare),
+        0.15,
+        1 + 900 * 0.004975,
+        5000,
+    ),
+]
+
 FAINT_TIME_CONSTANTS = 300, 1000, 2000, 3000, 10_000
 FAINT = {
     size: [

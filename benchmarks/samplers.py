@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 from tables import table
 
 import steadystream as ss
-from steadystream.adapters._posterior import Posterior, element_names
+from steadystream.adapters._posterior import Posterior, Transitions, element_names
 from steadystream.adapters.emcee import run
 from steadystream.adapters.pymc import Callback
 
@@ -71,7 +71,7 @@ def with_nutpie(seed, name, metrics, draws=4000, **options):
     live, diverging = Posterior(names, 4, options, live=True), fit.sample_stats.diverging.values
     for start in range(0, draws, 50):
         block = np.s_[:, start : start + 50]
-        live.add({each: x[block] for each, x in samples.items()}, diverging[block])
+        live.add({each: x[block] for each, x in samples.items()}, Transitions(diverging[block]))
         if live.loop.poll():
             break
     live.loop.finish()

@@ -155,9 +155,7 @@ def unscreened(case, trials):
         for seed in seeds(case, trials)
         for i, model in enumerate(case.models)
     )
-    return (
-        sum(Runner(each, goal, {}).advance(Entry(), 1, 1000).report.n for each in recipes) / trials
-    )
+    return sum(Runner(each, goal, {}).advance(Entry(), 1).report.n for each in recipes) / trials
 
 
 def print_study(most_trials, only):

@@ -27,13 +27,13 @@ REPEATS = 5
 
 
 @contextmanager
-def server(durable):
+def server(durable, flags=()):
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log")
         command = [sys.executable, "-m", "steadystream", "serve", "--bind", "127.0.0.1:*"]
         with log.open("w") as file:
             state = ["--state", f"{folder}/state"] * durable
-            process = subprocess.Popen(command + state, stdout=file, stderr=file)
+            process = subprocess.Popen([*command, *state, *flags], stdout=file, stderr=file)
         try:
             while not (found := re.search(r"--bind (\S+)\n", log.read_text())):
                 assert process.poll() is None, log.read_text()

@@ -63,8 +63,8 @@ def beside(work, ours, peer, theirs, unit=1e-3, units="ms"):
 
 
 def blocks():
-    data = noise(1526, 65_536)
-    for chunks, size in (data, "10^8"), (data[:153], "10^7"):
+    data = noise(3052, 65_536)
+    for chunks, size in (data, "2·10^8"), (data[:153], "10^7"):
         times = least(
             each(our("update_many"), chunks),
             each(lambda: np.sum, chunks),
@@ -169,10 +169,18 @@ def wide():
     peak = int(subprocess.check_output([sys.executable, "-c", _WIDE_RUN])) * 1024
     yield "the same, peak memory of the process", f"{peak / 1e6:.0f} MB", "", ""
     short = arviz.convert_to_dataset(draws[:, :1000])
-    ours, ess = least(
-        lambda: ss.analyze(chains=draws[:, :1000]), lambda: arviz.ess(short), repeats=3
-    )
-    yield beside("`analyze` of 1,000 metrics × 4 chains × 1,000", ours, "ArviZ `ess`", ess)
+
+    def diagnose():
+        return (
+            arviz.rhat(short),
+            arviz.ess(short),
+            arviz.ess(short, method="tail"),
+            arviz.mcse(short),
+        )
+
+    ours, theirs = least(lambda: ss.analyze(chains=draws[:, :1000]), diagnose, repeats=3)
+    peer = "ArviZ's rank R-hat, bulk and tail ESS and MCSE"
+    yield beside("`analyze` of 1,000 metrics × 4 chains × 1,000", ours, peer, theirs)
 
 
 def scaling():

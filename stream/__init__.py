@@ -10,12 +10,13 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from steadystream import methods
 from steadystream._errors import InputError, InvalidObservation
 from steadystream.adapters._iterables import Watch, analyze, run, watch
 from steadystream.engine import (
+    Answer,
     Cause,
     Continue,
+    Curve,
     Estimate,
     Event,
     Grade,
@@ -31,30 +32,39 @@ from steadystream.engine import (
 )
 
 if _TYPE_CHECKING:
+    from steadystream import methods
     from steadystream.adapters._storage import load, save
     from steadystream.experiments import (
         Alternative,
+        Choice,
         Comparison,
         ModelError,
         Point,
         Replications,
         Selection,
         Sweep,
+        cheapest,
         compare,
         replicate,
         select_best,
         sweep,
     )
+    from steadystream.luck._numpy_generator import Generator
+    from steadystream.luck._python_random import Random
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Alternative",
+    "Answer",
     "Cause",
+    "Choice",
     "Comparison",
     "Continue",
+    "Curve",
     "Estimate",
     "Event",
+    "Generator",
     "Grade",
     "InputError",
     "IntervalRule",
@@ -62,6 +72,7 @@ __all__ = [
     "ModelError",
     "Monitor",
     "Point",
+    "Random",
     "Replications",
     "Report",
     "Selection",
@@ -73,6 +84,7 @@ __all__ = [
     "WarmupRule",
     "Watch",
     "analyze",
+    "cheapest",
     "combine",
     "compare",
     "load",
@@ -84,6 +96,12 @@ __all__ = [
     "sweep",
     "watch",
 ]
+_HOMES = {
+    "load": "adapters._storage",
+    "save": "adapters._storage",
+    "Generator": "luck._numpy_generator",
+    "Random": "luck._python_random",
+}
 
 
 if not _TYPE_CHECKING:
@@ -92,7 +110,9 @@ if not _TYPE_CHECKING:
         # These load on first use, since most programs never need them.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        home = "adapters._storage" if name in ("load", "save") else "experiments"
+        if name == "methods":
+            return _import_module("steadystream.methods")
+        home = _HOMES.get(name, "experiments")
         return getattr(_import_module(f"steadystream.{home}"), name)
 
     def __dir__() -> list[str]:

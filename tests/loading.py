@@ -1,7 +1,9 @@
 import io
+import json
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import steadystream as ss
 from steadystream.adapters.cli import main
@@ -41,3 +43,26 @@ def status_of(arguments):
     with pytest.raises(SystemExit) as ended:
         main(arguments)
     return ended.value.code
+
+
+def command(*arguments):
+    """A command's result, with its last line of JSON as `report` if it printed a report."""
+    name, *rest = map(str, arguments)
+    result = CliRunner().invoke(main, [name, "--json", *rest], catch_exceptions=False)
+    last = json.loads(result.stdout.splitlines()[-1]) if result.stdout else {}
+    result.report = ss.Report.from_dict(last) if last.get("event") == "report" else None
+    return result
+
+
+def saved(folder, text, name="run.csv"):
+    (folder / name).write_text(text, "utf-8")
+    return folder / name
+
+
+def series_of(source, *columns, **options):
+    """{name: list}, where each block may have names of its own."""
+    series = {}
+    for block in read(as_file(source), columns, **options):
+        for name, values in block.items():
+            series.setdefault(name, []).extend(values.tolist())
+    return series

@@ -72,3 +72,36 @@ def harmonic_wells():
     simulation = app.Simulation(app.Topology(), system, integrator, platform)
     simulation.context.setPositions(np.ones((WELLS, 3)))
     return simulation
+
+
+HEATED_BAR = {
+    "system/blockMeshDict": """
+        vertices ((0 0 0) (1 0 0) (1 1 0) (0 1 0) (0 0 1) (1 0 1) (1 1 1) (0 1 1));
+        blocks (hex (0 1 2 3 4 5 6 7) (4 1 1) simpleGrading (1 1 1));
+        defaultPatch { name walls; type wall; } boundary ();""",
+    "system/fvSchemes": """
+        ddtSchemes { default Euler; } gradSchemes { default Gauss linear; }
+        divSchemes { default none; } laplacianSchemes { default Gauss linear corrected; }""",
+    "system/fvSolution": "solvers { T { solver PCG; preconditioner DIC; } } SIMPLE {}",
+    "constant/transportProperties": "DT 1e-3;",
+    "0/T": """
+        dimensions [0 0 0 1 0 0 0]; internalField uniform 0;
+        boundaryField { walls { type fixedValue; value uniform 1; } }""",
+    "system/controlDict": """
+        startFrom startTime; startTime 0; endTime 1e9; deltaT 1; timePrecision 10;
+        writeControl timeStep; writeInterval 1000000000;
+        functions {
+            probe { type probes; libs ("libsampling.so"); fields (T); probeLocations ((.4 .5 .5)); }
+            MORE
+        }""",
+}
+
+
+def prepare_heated_bar(folder, function):
+    """An OpenFOAM case that runs for ever and never writes its fields, with one more function."""
+    for name, text in HEATED_BAR.items():
+        kind = "volScalarField" if name == "0/T" else "dictionary"
+        (path := folder / name).parent.mkdir(exist_ok=True)
+        header = f"FoamFile {{ version 2.0; format ascii; class {kind}; object {path.name}; }}"
+        path.write_text(f"{header}\n{text.replace('MORE', function)}\n")
+    run(folder, "blockMesh")

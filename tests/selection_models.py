@@ -46,7 +46,7 @@ class Awkward(Exception):
 
 
 def failing(rng):
-    yield rng.normal(size=700)
+    yield rng.normal(size=200)
     raise Awkward("jam", "station 2")
 
 
@@ -62,6 +62,18 @@ def hanging_once(rng, mean, flag):
             Path(f"{flag}.new").rename(flag)
             time.sleep(120)
         yield block
+
+
+def logged(rng, log):
+    def say(word):
+        with open(log, "a") as file:
+            print(word, file=file)
+
+    say("started")
+    try:
+        yield from blocks(rng)
+    finally:
+        say("closed")
 
 
 def day(rng, mean=10.0):

@@ -8,10 +8,10 @@ from scipy.signal import lfilter
 from steadystream import Monitor
 from steadystream.adapters.zmq.protocol._limits import Limits
 from steadystream.adapters.zmq.protocol._messages import encode
-from steadystream.adapters.zmq.server._checkpoints import Checkpoints
-from steadystream.adapters.zmq.server._runs import Runs
-from steadystream.adapters.zmq.server._selection import SelectionRuns
 from steadystream.adapters.zmq.server._service import Service
+from steadystream.adapters.zmq.server.runs._registry import Runs
+from steadystream.adapters.zmq.server.runs._selection import SelectionRuns
+from steadystream.adapters.zmq.server.state._folder import StateFolder
 
 
 def series(n, seed=0, mean=10.0):
@@ -48,6 +48,12 @@ class Listener:
     def forget(self, run):
         pass
 
+    def recall(self, report, run):
+        pass
+
+    def silent(self, runs):
+        self.silences = runs
+
     def refresh(self):
         pass
 
@@ -59,7 +65,7 @@ class Rig:
         self.audience = Listener()
         settings = (defaults or {}, Limits(**limits), self.audience)
         self.runs = SelectionRuns(*settings, **goal) if goal else Runs(*settings)
-        self.checkpoints = Checkpoints(state, self.runs) if state else None
+        self.checkpoints = StateFolder(state, self.runs) if state else None
         self.service = Service(self.runs, self.checkpoints, once)
 
     def crash(self):

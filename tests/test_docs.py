@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -64,6 +65,28 @@ def test_a_pages_links_lead_somewhere(page):
 @pytest.mark.parametrize("name", sorted(set(modules_with_examples())))
 def test_docstring_examples(name):
     assert doctest.testmod(importlib.import_module(name)).failed == 0
+
+
+def test_the_table_of_constants_is_the_codes():
+    drawing = runpy.run_path(str(ROOT / "docs" / "constants.py"))
+    assert drawing["redrawn"]() == drawing["PAGE"].read_text(), "run python docs/constants.py"
+
+
+def test_an_examples_output_is_rewritten_and_nothing_else():
+    page = (
+        "```python\nx = 6\nprint('not shown')\n```\n\nProse.\n\n```text\nkept\n```\n\n"
+        "```python\nprint(7 * x)\nopen('made', 'w').write('a file\\n')\n```\n\n```text\n{}```\n\n"
+        "```console\n$ cat made\n{}```\n"
+    )
+    rewritten = runpy.run_path(str(ROOT / "docs" / "outputs.py"))["rewritten"]
+    assert rewritten(page.format("stale\n", "")) == page.format("42\n", "a file\n")
+    with pytest.raises(RuntimeError, match="ZeroDivisionError"):
+        rewritten("```python\n1 / 0\n```\n")
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: (\S+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert set(steadystream.__all__) <= {name.removeprefix("steadystream.") for name in listed}
 
 
 def test_the_generator_example_converges():

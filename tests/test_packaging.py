@@ -46,4 +46,6 @@ def test_starting_loads_nothing_heavy(code):
     loaded = subprocess.check_output(
         [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
     )
-    assert not {"scipy", "river", "zmq", "rich", "plotly"} & set(loaded.decode().split())
+    ours = "methods", "experiments", "engine.estimate._curves", "engine.estimate._transport"
+    heavy = {"scipy", "river", "zmq", "rich", "plotly", *(f"steadystream.{each}" for each in ours)}
+    assert not heavy & set(loaded.decode().split())

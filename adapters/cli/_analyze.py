@@ -11,10 +11,14 @@ import click
 
 from steadystream.adapters.cli._options import monitor_options
 from steadystream.adapters.cli._output import Output, output_options
-from steadystream.adapters.cli._reading import conclude, reader_options, refuse_repeats
-from steadystream.adapters.files._run import FileRun
+from steadystream.adapters.cli._reading import (
+    conclude,
+    finished_source,
+    reader_options,
+    refuse_repeats,
+)
 from steadystream.adapters.files._settings import Settings
-from steadystream.adapters.files._sources import Finished
+from steadystream.adapters.files.feeding._run import FileRun
 
 _LONG = 5_000_000  # bytes from which reading takes long enough to be worth a progress bar
 
@@ -40,16 +44,13 @@ def command(
     refuse_repeats(paths)
     with ExitStack() as stack:
         files = [stack.enter_context(click.open_file(path, "rb")) for path in paths]
-        sources = [
-            Finished("standard input" if path == "-" else path, file)
-            for path, file in zip(paths, files, strict=True)
-        ]
+        sources = list(map(finished_source, paths, files))
         # Nothing happens before the one look at the end, so there are no events to show.
         run = FileRun(sources, settings, {**options, "auto_stop": False}, output.note)
         show = stack.enter_context(_progress(files))
         while not run.over:
             run.step()
-            show(run.monitor.n)
+            show(run.n)
     return conclude(run, output)
 
 

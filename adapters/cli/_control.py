@@ -5,8 +5,9 @@ from typing import Any
 
 import click
 
+from steadystream._wording import printable
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
-from steadystream.engine import TARGETS, printable
+from steadystream.engine import TARGETS
 
 
 @click.command("control")

@@ -10,9 +10,10 @@ from typing import Any
 import click
 
 from steadystream._errors import InputError
+from steadystream._wording import figures, position
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
-from steadystream.engine import TARGETS, figure, position
+from steadystream.engine import TARGETS
 
 _LOAD, _FIRST_WAIT = 0.8, 200.0
 _TRUE_MEAN = _LOAD / (1 - _LOAD)
@@ -27,9 +28,9 @@ def command(seed: int, options: dict[str, Any], output: Output) -> int:
     """Watch a queue that runs in a second process, and stop it."""
     from steadystream.adapters.zmq.protocol._limits import Limits
     from steadystream.adapters.zmq.server._loop import Server
-    from steadystream.adapters.zmq.server._runs import Runs
     from steadystream.adapters.zmq.server._service import Service
     from steadystream.adapters.zmq.server._sockets import Endpoints, Sockets
+    from steadystream.adapters.zmq.server.runs._registry import Runs
 
     if not options.keys() & set(TARGETS):
         options["rel_precision"] = 0.05
@@ -58,7 +59,7 @@ def command(seed: int, options: dict[str, Any], output: Output) -> int:
         raise InputError(f"the queue's process ended early, with status {queue.returncode}")
     status = output.report(report, "queue")
     if report.half_width is not None:
-        low, high = (figure(end, report.half_width) for end in (report.low, report.high))
+        low, high = figures([report.low, report.high], report.half_width)
         comparison = (
             f"The first {position(report.truncation)} waits were cut. The true mean is "
             f"{_TRUE_MEAN:g}, {'inside' if report.low <= _TRUE_MEAN <= report.high else 'outside'} "

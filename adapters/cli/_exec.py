@@ -11,6 +11,7 @@ import click
 from steadystream._errors import InputError
 from steadystream.adapters.cli import _reading
 from steadystream.adapters.cli._lammps_script import script_of
+from steadystream.adapters.cli._openfoam_case import runs_a_solver
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
 from steadystream.adapters.cli._processes import Child
@@ -53,6 +54,9 @@ def command(
     """
     stopper.check_stop_files()
     stopper.scripts = [script_of(arguments, Path(), Path("/dev/stdin"))]
+    stopper.openfoam = runs_a_solver(arguments)
+    if leftovers := stopper.leftover_stop_files():
+        raise InputError(leftovers[0])
     with ExitStack() as stack:
         interrupted = stack.enter_context(_reading.interruption())
         child = Child(arguments, stack.enter_context(tee.open("wb")).write if tee else None)

@@ -3,19 +3,22 @@
 import os
 import sys
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli import _reading
-from steadystream.adapters.cli._lammps_script import script_of_process
+from steadystream.adapters.cli._lammps_script import script_in_log, script_of_process
+from steadystream.adapters.cli._openfoam_case import is_in_a_case, runs_a_solver
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import Output, output_options
-from steadystream.adapters.cli._processes import await_ends, is_running
+from steadystream.adapters.cli._processes import arguments_of, await_ends, is_running
 from steadystream.adapters.cli._stopper import Stopper, stopper_options
 from steadystream.adapters.files._settings import Settings
-from steadystream.adapters.files._sources import Growing, Pipe
+from steadystream.adapters.files.source._growing import Growing
+from steadystream.adapters.files.source._sources import Pipe
 
 
 @click.command("follow")
@@ -70,6 +73,11 @@ def command(
     stopper.check_stop_files()
     running = [pid for pid in dict.fromkeys(pids) if is_running(pid)]
     stopper.scripts = list(map(script_of_process, running))
+    stopper.pids = running
+    commands = map(arguments_of, running)
+    stopper.openfoam = any(map(is_in_a_case, paths)) or any(map(runs_a_solver, commands))
+    for leftover in stopper.leftover_stop_files([script_in_log(Path(path)) for path in paths]):
+        output.note(leftover)
     stops = bool(pids or stopper.stop_file)
 
     def why_over(idle: float) -> str | None:
@@ -92,14 +100,14 @@ def command(
         interrupted = stack.enter_context(_reading.interruption())
         stack.enter_context(_reading.keeping_progress(run, output))
         _reading.keep_reading(run, sources, output, interrupted, why_over, stopper)
-    if not run.monitor.n and not interrupted.is_set() and not run.monitor.report().skipped:
+    if not run.n and not interrupted.is_set() and not run.monitor.report().skipped:
         raise InputError(f"found no rows of numbers in {', '.join(paths)}")
     try:
         asked = stops and run.monitor.stopped and not interrupted.is_set()
         asked = asked and _stop_writers(running, stopper, output)
     finally:
         status = _reading.conclude(run, output)
-    for ending in await_ends(running, grace) if asked else ():
+    for ending in await_ends(running, grace, stopper.stop_signal) if asked else ():
         output.note(ending)
     return status
 

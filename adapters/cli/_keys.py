@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from steadystream.engine import printable
+from steadystream._wording import printable
 
 
 @click.command("keys")

@@ -1,11 +1,12 @@
 """What a LAMMPS input says of the stages to come, and of how they can be halted."""
 
-import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+from steadystream.adapters.cli._processes import arguments_of
 
 _LARGEST = 2**20  # bytes
 _STAGE = re.compile(r"^(run|minimize)\b", re.M)
@@ -23,6 +24,7 @@ _WATCH = re.compile(r"""^variable\s+(\w+)\s+equal\s+["']?is_file\(([^$)]+)\)""",
 class Script:
     stages: int | None = None
     stop_file: Path | None = None  # which a `fix halt` looks for
+    removes_stop_file: bool = False
 
 
 def script_of(arguments: Sequence[str], folder: Path, standard_input: Path) -> Script:
@@ -31,17 +33,34 @@ def script_of(arguments: Sequence[str], folder: Path, standard_input: Path) -> S
     path = folder / named[-1] if named else standard_input
     with suppress(OSError):
         if path.is_file() and path.stat().st_size <= _LARGEST:
-            return _parsed(path.read_text(errors="replace"), folder)
+            return _parsed(_head(path), folder)
     return Script()
 
 
 def script_of_process(pid: int) -> Script:
     process = Path(f"/proc/{pid}")
     try:
-        arguments = os.fsdecode((process / "cmdline").read_bytes()).split("\0")
-        return script_of(arguments, (process / "cwd").readlink(), process / "fd" / "0")
+        return script_of(arguments_of(pid), (process / "cwd").readlink(), process / "fd" / "0")
     except OSError:
         return Script()
+
+
+def script_in_log(path: Path) -> Script:
+    """As far as a log has echoed it, which is all that is left of a job that has ended."""
+    with suppress(OSError):
+        if path.is_file() and (text := _head(path)).startswith("LAMMPS"):
+            return replace(_parsed(text, path.parent), stages=None)
+    return Script()
+
+
+def _head(path: Path) -> str:
+    """On macOS, /dev/stdin shares its offset with the command that is to read it after us."""
+    with path.open("rb", buffering=0) as file:
+        offset = file.tell()
+        file.seek(0)
+        data = file.read(_LARGEST)
+        file.seek(offset)
+    return data.decode(errors="replace").replace("\r\n", "\n")
 
 
 def _parsed(text: str, folder: Path) -> Script:
@@ -50,5 +69,6 @@ def _parsed(text: str, folder: Path) -> Script:
     stages = None if _UNCOUNTABLE.search(text) else len(_STAGE.findall(text)) or None
     for variable, name in _WATCH.findall(text):
         if re.search(rf"^fix\s+\S+\s+\S+\s+halt\s+\S+\s+v_{variable}\s", text, re.M):
-            return Script(stages, folder / name)
+            removal = re.search(rf"^shell\s.*\b(rm|mv)\s.*{re.escape(name)}", text, re.M)
+            return Script(stages, folder / name, removal is not None)
     return Script(stages)

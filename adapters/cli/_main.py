@@ -8,12 +8,13 @@ from typing import Any
 import click
 
 from steadystream._errors import InputError
-from steadystream.engine import printable
+from steadystream._wording import printable
 
 # Each is the `command` of the module of the same name, which `--help` need not load.
 _COMMANDS = {
     "demo": "Run a queue in a second process, and stop it.",
     "analyze": "Judge finished files.",
+    "inspect": "Show how a file is read: its format, and the role of each column.",
     "follow": "Watch files that are still being written.",
     "exec": "Run a program, read its output, and end it at the stop.",
     "serve": "Watch runs that publish over ZeroMQ.",
@@ -50,6 +51,10 @@ class _Commands(click.Group):
             raise
         except (InputError, OSError) as error:
             raise _BadInput("\n".join(map(printable, str(error).splitlines()))) from error
+        except MemoryError:
+            raise _BadInput(
+                "out of memory; each metric in each chain takes some, so watch fewer"
+            ) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

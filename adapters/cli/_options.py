@@ -21,6 +21,10 @@ def _scalar(ctx: click.Context, param: click.Parameter, text: str | None) -> flo
     return None if text is None else _number(text)
 
 
+def _period(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
+    return text if text == "auto" else _scalar(ctx, param, text)
+
+
 def _target(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
     parts = [text.rpartition("=") for text in given]
     if all(name for name, _, _ in parts):
@@ -30,16 +34,27 @@ def _target(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) 
     return _number(given[0])
 
 
+def _means(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+    if not all(text.rpartition("=")[0] for text in given):
+        raise click.BadParameter("write NAME=MEAN, such as service=0.8")
+    return _target(ctx, param, given)
+
+
 def _levels(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
     return list(map(_number, given)) or None
 
 
+def _names(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+    return list(given) or None
+
+
 def _stats(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
     stats: dict[str, str] = {}
+    example = "late=mean(wait > 30) <= 0.05" if param.name == "require" else "v=var(x)"
     for text in given:
         name, equals, expression = map(str.strip, text.partition("="))
-        if not (name and equals) or "(" in name:
-            raise click.BadParameter(f"write NAME=EXPRESSION, such as 'v=var(x)', not {text!r}")
+        if not (name and equals) or any(sign in name for sign in "(<>"):
+            raise click.BadParameter(f"write NAME=EXPRESSION, such as {example!r}, not {text!r}")
         if stats.setdefault(name, expression) != expression:
             raise click.BadParameter(f"two statistics are called {name!r}")
     return stats or None
@@ -73,6 +88,37 @@ _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
         {"multiple": True, "callback": _stats, "metavar": "NAME=EXPR"},
         "Also estimate this, such as 'loss=mean(lost)/mean(arrived)'. Repeat for more.",
     ),
+    "curves": (
+        "--curve",
+        {"multiple": True, "callback": _stats, "metavar": "NAME=EXPR"},
+        "Also estimate a curve, such as 'waits=histogram(wait, 0, 60, 30)'. Repeat for more.",
+    ),
+    "require": (
+        "--require",
+        {"multiple": True, "callback": _stats, "metavar": "NAME=TEST"},
+        "Stop once this is known to hold or fail: 'late=mean(wait>30)<=0.05'. A no exits with 4.",
+    ),
+    "controls": (
+        "--control",
+        {"multiple": True, "callback": _means, "metavar": "NAME=MEAN"},
+        "A metric whose true mean is known, to take luck out of the others. Repeat for more.",
+    ),
+    "stop_on": (
+        "--stop-on",
+        {"multiple": True, "callback": _names, "metavar": "ROW"},
+        "Let only this row, such as x.p50, hold up the stop. Repeat for more.",
+    ),
+    "weights": ("--weights", {"metavar": "NAME"}, "Weigh each row by this column."),
+    "log_weights": (
+        "--log-weights",
+        {"metavar": "NAME"},
+        "Weigh each row by the exponential of this column.",
+    ),
+    "superchains": (
+        "--superchains",
+        _COUNT,
+        "The number of groups of consecutive chains that share a start.",
+    ),
     "until": (
         "--until",
         {"type": click.Choice(["precise", "settled"])},
@@ -86,7 +132,11 @@ _FLAGS: dict[str, tuple[str, dict[str, Any], str]] = {
         _COUNT,
         "Effective sample size at which to trust an interval [200].",
     ),
-    "period": ("--period", _AMOUNT, "A known cycle, in rows or with --time in time."),
+    "period": (
+        "--period",
+        {"callback": _period, "metavar": "X|auto"},
+        "A cycle, in rows or with --time in time; auto looks for one.",
+    ),
     "min_time": ("--min-time", _AMOUNT, "Never converge before the times span this much."),
     "warmup": (
         "--warmup",

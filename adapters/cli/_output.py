@@ -8,7 +8,7 @@ import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TextIO
@@ -16,13 +16,14 @@ from typing import TYPE_CHECKING, Any, Self, TextIO
 import click
 
 from steadystream._errors import InputError
-from steadystream.engine import Event, Monitor, Report, extent, printable
+from steadystream._wording import printable
+from steadystream.engine import Answer, Event, Monitor, Report, StopLoop, describe, extent, verdict
 
 if TYPE_CHECKING:
     from steadystream.adapters.display._live import Live
     from steadystream.experiments.selection._result import Selection
 
-CONVERGED, NOT_CONVERGED = 0, 3
+CONVERGED, NOT_CONVERGED, NOT_MET, BORDERLINE = 0, 3, 4, 5
 # A server may see runs without end, and its memory must not grow with them.
 _MOST_RUNS_IN_HTML = 100
 
@@ -39,6 +40,7 @@ class Output:
         self._live: Live | None = None
         self._reports: dict[str | None, Report] = {}
         self._selection: Selection | None = None
+        self._elsewhere, self._has_dropped = "", False
 
     def __enter__(self) -> Self:
         """Whatever would stop --html or --http is found now, and not after hours of running."""
@@ -51,18 +53,19 @@ class Output:
             raise InputError(str(error)) from None
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, exception: BaseException | None, trace: object) -> None:
         self._make_way()
+        error = (str(exception) or repr(exception)) if isinstance(exception, Exception) else ""
         try:
             if self._html is not None and (self._reports or self._selection):
-                self._write_html(self._html)
-            elif self._html is not None and exception[0] is None:
+                self._write_html(self._html, error)
+            elif self._html is not None and exception is None:
                 self.note(f"There was no run to report, so {self._html} was not written.")
         finally:
             if self._live and self._live.page:
-                self._live.page.close()
+                self._live.page.close(error)
 
-    def watch(self, monitor: Monitor, run: str | None = None) -> None:
+    def watch(self, monitor: Monitor | StopLoop, run: str | None = None) -> None:
         """Show this monitor from now on. `run` names it where there can be several."""
         monitor.subscribe(lambda event: self._event(event, run))
         if self._live:
@@ -72,6 +75,23 @@ class Output:
         """Stop showing a run, and let go of its monitor."""
         if self._live:
             self._live.board.forget(run)
+
+    def recall(self, report: Report, run: str) -> None:
+        """Show a run that is over, without printing its report again."""
+        if self._live:
+            self._live.board.end(report, run)
+        self._keep(report, run)
+
+    def elsewhere(self, remark: str) -> None:
+        """Say on the page and in the report where the runs are that they do not show."""
+        self._elsewhere = remark
+        if self._live:
+            self._live.board.remark = remark
+
+    def silent(self, runs: Mapping[str, tuple[float, tuple[int, ...]]]) -> None:
+        """For each run that is silent now: the seconds, and its chains if only some are."""
+        if self._live:
+            self._live.board.set_silences(runs)
 
     def refresh(self) -> None:
         """Let live views catch up. Cheap: call it on every turn of a loop, idle ones too."""
@@ -91,16 +111,13 @@ class Output:
         """Print a run's final report, and return the exit status that goes with it."""
         if self._live and run in self._live.board.runs and not replaced:
             self._live.board.end(report, run)
-        if self._html is not None:
-            self._reports.pop(run, None)
-            self._reports[run] = report
-            if len(self._reports) > _MOST_RUNS_IN_HTML:
-                del self._reports[next(iter(self._reports))]
+        if not replaced:
+            self._keep(report, run)
         if self.stamped:
-            self.note(f"Run {run!r}: {report.status.replace('_', ' ')} after {extent(report)}.")
+            self.note(f"Run {run!r}: {verdict(report)} after {extent(report)}.")
         text = ("" if run is None else f"{printable(run)}: ") + _fitted(report)
         self.record({"event": "report", **_named(run), **report.to_dict()}, text)
-        return CONVERGED if report.converged else NOT_CONVERGED
+        return _status(report)
 
     def selection(self, selection: Selection, final: bool = False) -> int:
         """Show where a selection stands and, if `final`, print it. Returns the exit status."""
@@ -110,6 +127,14 @@ class Output:
         if final:
             self.record({"event": "selection", **selection.to_dict()}, _fitted(selection))
         return CONVERGED if selection.done and selection.guaranteed else NOT_CONVERGED
+
+    def _keep(self, report: Report, run: str | None) -> None:
+        if self._html is not None:
+            self._reports.pop(run, None)
+            self._reports[run] = report
+            if len(self._reports) > _MOST_RUNS_IN_HTML:
+                del self._reports[next(iter(self._reports))]
+                self._has_dropped = True
 
     def _go_live(self) -> None:
         from steadystream.adapters.display._live import Live
@@ -138,12 +163,23 @@ class Output:
         elif self._live:
             self._live.event(event, run)
 
-    def _write_html(self, path: Path) -> None:
+    def _write_html(self, path: Path, error: str) -> None:
         from steadystream.adapters.display.page._document import write_report
 
         alternatives = self._selection.reports if self._selection else {}
-        write_report(alternatives | self._reports, self._selection, path)
+        cut_short = f"Only the latest {_MOST_RUNS_IN_HTML} runs are here. " * self._has_dropped
+        remark = (cut_short + self._elsewhere).strip()
+        write_report(alternatives | self._reports, self._selection, path, remark, error)
         self.note(f"Wrote {path}")
+
+
+def _status(report: Report) -> int:
+    answers = set(report.answers.values())
+    if Answer.NO in answers:
+        return NOT_MET
+    if not report.converged or Answer.UNDECIDED in answers:
+        return NOT_CONVERGED
+    return BORDERLINE if Answer.BORDERLINE in answers else CONVERGED
 
 
 def _named(run: str | None) -> dict[str, str]:
@@ -151,7 +187,9 @@ def _named(run: str | None) -> dict[str, str]:
 
 
 def _fitted(result: Report | Selection) -> str:
-    return str(result).replace(result.reason, _wrapped(result.reason, sys.stdout), 1)
+    """Its sentences are wrapped to a terminal's width, and its table is left as it is."""
+    described = describe(result) if isinstance(result, Report) else result._describe()
+    return described.text(wrap=lambda sentence: _wrapped(sentence, sys.stdout))
 
 
 def _wrapped(sentence: str, stream: TextIO) -> str:
@@ -163,7 +201,7 @@ def _wrapped(sentence: str, stream: TextIO) -> str:
 
 
 def _check_html(path: Path) -> None:
-    from steadystream.adapters.display._extra import require
+    from steadystream.adapters._optional import require
 
     require("--html", "plotly")
     # `analyze --html a.csv b.csv`, with OUT forgotten, must not destroy a.csv.

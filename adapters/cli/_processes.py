@@ -1,6 +1,7 @@
 """Other processes: whether they are running, and ending one of our own."""
 
 import os
+import re
 import select
 import signal
 import subprocess
@@ -10,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._sources import Pipe
+from steadystream.adapters.files.source._sources import Pipe
 
 
 def _require_posix(what: str) -> None:
@@ -31,14 +32,39 @@ def is_running(pid: int) -> bool:
     return True
 
 
-def await_ends(pids: Sequence[int], seconds: float) -> Iterator[str]:
-    """What became of each process in that time."""
+def arguments_of(pid: int) -> list[str]:
+    """Its command line; empty where the system does not show it."""
+    try:
+        return os.fsdecode(Path(f"/proc/{pid}/cmdline").read_bytes()).split("\0")
+    except OSError:
+        return []
+
+
+def is_ended_outright(pid: int, number: signal.Signals) -> bool:
+    """Whether it is known neither to catch that signal, nor to ignore or block it."""
+    try:
+        status = Path(f"/proc/{pid}/status").read_bytes()
+    except OSError:
+        return False
+    masks = re.findall(rb"^Sig(?:Cgt|Ign|Blk):\s*([0-9a-f]+)$", status, re.M)
+    return bool(masks) and not any(int(mask, 16) >> (number - 1) & 1 for mask in masks)
+
+
+def await_ends(pids: Sequence[int], seconds: float, sent: signal.Signals | None) -> Iterator[str]:
+    """What became of each process in that time, after the signal that was `sent`, if any."""
     deadline = time.monotonic() + seconds
     for pid in pids:
         while is_running(pid) and time.monotonic() < deadline:
             time.sleep(0.02)
         if is_running(pid):
-            yield f"process {pid} is still running {seconds:g} s after the stop"
+            # A stop file, or a signal that a program takes as a request, ends only the run.
+            yield (
+                f"process {pid} has not ended {seconds:g} s after {sent.name}; it may be saving "
+                "its state, or it may ignore that signal"
+                if sent is signal.SIGTERM
+                else f"process {pid} was asked to end this run, and is left to save its state or "
+                "go on with its script"
+            )
             continue
         how = "has ended"
         with suppress(OSError, ValueError):  # its status can be read until its parent takes it

@@ -2,26 +2,26 @@
 
 import functools
 import os
-import re
 import select
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import fields
+from pathlib import Path
+from typing import IO, Any
 
 import click
 
 from steadystream._errors import InputError
 from steadystream.adapters.cli._output import Output
 from steadystream.adapters.cli._stopper import Stopper
-from steadystream.adapters.files._restarts import POLICIES
-from steadystream.adapters.files._run import FileRun
-from steadystream.adapters.files._settings import FORMATS, Settings
-from steadystream.adapters.files._sources import Source
-from steadystream.adapters.files.formats._lammps import Lammps
-from steadystream.engine import Monitor
+from steadystream.adapters.files._settings import POLICIES, TRANSPORTS, Settings
+from steadystream.adapters.files.feeding._run import FileRun
+from steadystream.adapters.files.formats._registry import FORMATS, by_file_name
+from steadystream.adapters.files.source._sources import Finished, Source
+from steadystream.engine import Monitor, StopLoop
 
 _POLL = 0.1  # seconds between looks at sources that have nothing new
 _PATIENCE = 5  # seconds without a first row before saying so
@@ -47,7 +47,13 @@ _FLAGS = [
     click.option(
         "--chain",
         metavar="COLUMN",
-        help="The column that tells chains apart, or none [by its name].",
+        help="The column that tells chains apart; none; or file, for files that would be read "
+        "as one run [by its name].",
+    ),
+    click.option(
+        "--by",
+        metavar="COLUMN",
+        help="Report each label of this column in a row of its own, or none [as the format says].",
     ),
     click.option(
         "--restart",
@@ -59,9 +65,28 @@ _FLAGS = [
         is_flag=True,
         help="Allow a stop although many lines could not be read.",
     ),
+    click.option(
+        "--transport",
+        type=click.Choice(TRANSPORTS),
+        metavar="WHAT",
+        help="Estimate the viscosity, diffusion or conductivity, from the columns that it needs.",
+    ),
+    click.option(
+        "--given",
+        multiple=True,
+        metavar="NAME=X",
+        help="What --transport needs and the file does not say, such as volume=27.5.",
+    ),
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
     click.option("--decimal", metavar=".|,", help="The decimal mark, where it is in doubt."),
 ]
+# The rest of the settings come from the monitor's options and from each file.
+_OPTIONS = {each.name for each in fields(Settings)} - {
+    "weights",
+    "log_weights",
+    "path",
+    "for_curves",
+}
 
 
 def reader_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -69,7 +94,7 @@ def reader_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_settings(**arguments: Any) -> Any:
-        given = {name: arguments.pop(name) for name in Settings.__dataclass_fields__}
+        given = {name: arguments.pop(name) for name in _OPTIONS}
         if given["table"] and given["table"].isdecimal():
             given["table"] = int(given["table"])
         return command(settings=Settings(**given), **arguments)
@@ -78,6 +103,10 @@ def reader_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for flag in reversed(_FLAGS):
         decorated = flag(decorated)
     return decorated
+
+
+def finished_source(path: str, file: IO[bytes]) -> Finished:
+    return Finished("standard input", file) if path == "-" else Finished(path, file, Path(path))
 
 
 def refuse_repeats(paths: Sequence[str]) -> None:
@@ -96,7 +125,7 @@ def start_run(
     output: Output,
     stopper: Stopper | None = None,
 ) -> FileRun:
-    def show(monitor: Monitor) -> None:
+    def show(monitor: Monitor | StopLoop) -> None:
         output.forget(None)
         output.watch(monitor)
 
@@ -158,7 +187,7 @@ def keep_reading(
             explained = True
             for name in run.silent:
                 output.note(f"waiting for the first rows of numbers from {name}")
-        if not advised and run.monitor.n:
+        if not advised and run.n:
             advised = True
             for line in (stopper.advice() or "").splitlines():
                 output.note(line)
@@ -170,9 +199,8 @@ def keep_reading(
 
 def _buffer_advice(run: FileRun, sources: Sequence[Source]) -> str:
     # A log that is all in the buffer can be told only by its name.
-    if any(re.search("lammps|^lmp", os.path.basename(each.name), re.I) for each in sources):
-        return Lammps.buffer_advice
-    return run.readers[0].dialect.buffer_advice
+    guess = by_file_name(os.path.basename(each.name) for each in sources)
+    return (guess or run.readers[0].dialect).buffer_advice
 
 
 def conclude(run: FileRun, output: Output) -> int:
@@ -186,6 +214,6 @@ def keeping_progress(run: FileRun, output: Output) -> Iterator[None]:
     try:
         yield
     except InputError:
-        if run.monitor.n:
+        if run.n:
             output.report(run.report())
         raise

@@ -1,5 +1,6 @@
 """`steadystream serve`: judge runs whose output arrives over ZeroMQ."""
 
+import gc
 import signal
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -7,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from steadystream._wording import plural
 from steadystream.adapters.cli._options import monitor_options, wall_clock_option
 from steadystream.adapters.cli._output import NOT_CONVERGED, Output, output_options
 from steadystream.adapters.cli._spool import spooled
 
 if TYPE_CHECKING:
-    from steadystream.adapters.zmq.server._runs import Runs
     from steadystream.adapters.zmq.server._service import Service
+    from steadystream.adapters.zmq.server.runs._registry import Runs
 
 _ROLES = ("bind", "pull", "sub", "events")
 _ADDRESS: dict[str, Any] = {"multiple": True, "metavar": "ADDR"}
@@ -60,10 +62,10 @@ def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
     --sub, it binds tcp://127.0.0.1:5555.
     """
     from steadystream.adapters.zmq.protocol._addresses import DEFAULT_ADDRESS
-    from steadystream.adapters.zmq.server._checkpoints import Checkpoints
     from steadystream.adapters.zmq.server._loop import Server
     from steadystream.adapters.zmq.server._service import Service
     from steadystream.adapters.zmq.server._sockets import Endpoints, Sockets
+    from steadystream.adapters.zmq.server.state._folder import StateFolder
 
     addresses = {role: flags[role] for role in _ROLES}
     if not (flags["pull"] or flags["sub"]):
@@ -74,9 +76,17 @@ def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
     runs = _runs(flags, options, output)
     with ExitStack() as stack:
         signals = _catch_signals(stack)
+        # What has been imported is never garbage, and would slow each collection of dropped runs.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         store, output.stamped = None, True
         if flags["state"]:
-            store = stack.enter_context(closing(Checkpoints(flags["state"], runs)))
+            store = stack.enter_context(closing(StateFolder(flags["state"], runs)))
+            if shelved := len(store.finished.keys() - {run.serial for run in runs}):
+                output.elsewhere(
+                    f"{plural(shelved, 'run')} that finished earlier can be found in "
+                    f"{flags['state'] / 'reports.jsonl'}."
+                )
         sockets = stack.enter_context(closing(Sockets(endpoints, runs.limits.memory)))
         service = Service(runs, store, flags["once"], sockets.is_operator)
         server = Server(service, sockets, flags["dtype"])
@@ -93,9 +103,9 @@ def command(options: dict[str, Any], output: Output, **flags: Any) -> int:
 
 def _runs(flags: dict[str, Any], options: dict[str, Any], output: Output) -> "Runs":
     from steadystream.adapters.zmq.protocol._limits import MIB, Limits
-    from steadystream.adapters.zmq.server._runs import Runs
-    from steadystream.adapters.zmq.server._selection import SelectionRuns
     from steadystream.adapters.zmq.server._sockets import most_connections
+    from steadystream.adapters.zmq.server.runs._registry import Runs
+    from steadystream.adapters.zmq.server.runs._selection import SelectionRuns
 
     given = {name: flags[f"max_{name}"] for name in ("runs", "chains", "metrics")}
     given |= {"memory": (flags["max_memory"] or 0) * MIB, "silence": flags["silence"]}

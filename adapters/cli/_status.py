@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
+from steadystream._wording import figure, printable, roughly
 from steadystream.adapters.cli._output import Output
 from steadystream.adapters.display._phrases import duration
-from steadystream.engine import figure, printable, roughly
 
 
 @click.command("status")
@@ -35,13 +35,16 @@ def command(address: str | None, key: str | None, timeout: float, as_json: bool)
 
 
 def _describe(run: dict[str, Any]) -> list[str]:
-    facts = [run["status"].replace("_", " "), f"{run['n']:,} observations"]
+    status = "ended without converging" if run["status"] == "exhausted" else run["status"]
+    facts = [status.replace("_", " "), f"{run['n']:,} observations"]
     if width := run["half_width"]:
         facts.append(f"mean {figure(run['mean'], width)} ± {figure(width, width)}")
-    facts += [f"{run[kind]:,} {kind}" for kind in ("metrics", "chains") if run[kind] > 1]
     grades = run.get("grades") or {}
+    # Statistics are graded too, although no publisher sends them.
+    counts = {"metrics": sum(grades.values()) or run["metrics"], "chains": run["chains"]}
+    facts += [f"{count:,} {kind}" for kind, count in counts.items() if count > 1]
     facts += [
-        f"{n:,} " * (run["metrics"] > 1) + grade.replace("_", " ") for grade, n in grades.items()
+        f"{n:,} " * (counts["metrics"] > 1) + grade.replace("_", " ") for grade, n in grades.items()
     ]
     if run.get("remaining"):
         facts.append(f"about {roughly(run['remaining'])} more")

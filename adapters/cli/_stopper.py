@@ -11,7 +11,9 @@ from typing import Any
 import click
 
 from steadystream._errors import InputError
+from steadystream.adapters.cli import _openfoam_case
 from steadystream.adapters.cli._lammps_script import Script
+from steadystream.adapters.cli._processes import is_ended_outright
 from steadystream.adapters.files._reader import Reader
 
 
@@ -23,6 +25,8 @@ class Stopper:
     chosen_signal: signal.Signals | None
     stop_file: Path | None
     scripts: Sequence[Script] = ()
+    pids: Sequence[int] = ()
+    openfoam: bool = False  # known from its command or its folder
     readers: Callable[[], Sequence[Reader]] = field(default=list)
 
     @property
@@ -37,7 +41,7 @@ class Stopper:
     def stop_signal(self) -> signal.Signals | None:
         """None for a program that any signal would end without its restart file."""
         names = [reader.dialect.stop_signal for reader in self.readers()] or ["SIGTERM"]
-        if self.chosen_signal is not None or None in names:
+        if self.chosen_signal is not None or None in names or self._is_openfoam or self._halts:
             return self.chosen_signal
         return signal.Signals[str(names[0])]
 
@@ -45,13 +49,35 @@ class Stopper:
     def is_able(self) -> bool:
         return bool(self.stop_signal or self.stop_files)
 
+    @property
+    def _is_openfoam(self) -> bool:
+        return self.openfoam or any(each.dialect.name == "openfoam" for each in self.readers())
+
+    @property
+    def _halts(self) -> bool:
+        """Every job's script looks for a stop file, whichever of its outputs is being read."""
+        return bool(self.scripts) and all(script.stop_file for script in self.scripts)
+
     def advice(self) -> str | None:
         """The lines that the user's script needs, unless it is known to have them."""
-        halts = bool(self.scripts) and all(script.stop_file for script in self.scripts)
-        if self.chosen_signal is not None or halts or not (readers := self.readers()):
+        if self.chosen_signal is not None or self._halts or not (readers := self.readers()):
             return None
-        advice = readers[0].dialect.stop_advice
-        return advice and advice.replace("{stop_file}", str(self.stop_file or "STOP"))
+        dialect, stop_file = readers[0].dialect, self.stop_file or Path("STOP")
+        if advice := _openfoam_case.STOP_ADVICE if self._is_openfoam else dialect.stop_advice:
+            advice = advice.replace("{stop_path}", str(stop_file.absolute()))
+            return advice.replace("{stop_file}", str(stop_file))
+        # A sampler has nothing to save but the draws that it has written.
+        return None if dialect.posterior else self._on_missing_handlers()
+
+    def _on_missing_handlers(self) -> str | None:
+        number = self.stop_signal
+        if number is None or not (bare := [p for p in self.pids if is_ended_outright(p, number)]):
+            return None
+        return (
+            f"process {', '.join(map(str, bare))} has no handler for {number.name}, so the stop "
+            "will end it without a chance to save; if that matters, pass a --signal on which it "
+            "saves, or --stop-file without --pid"
+        )
 
     def objection(self, reader: Reader) -> str | None:
         """Why a stop now could cut short a stage other than the one that was judged."""
@@ -77,6 +103,17 @@ class Stopper:
                 raise InputError(f"the stop file {path} exists already; remove it first")
             if not (path.parent.is_dir() and os.access(path.parent, os.W_OK | os.X_OK)):
                 raise InputError(f"the stop file {path} cannot be created in {path.parent}")
+
+    def leftover_stop_files(self, logs: Sequence[Script] = ()) -> list[str]:
+        """A sentence for each file that is there already, and that a script will halt on."""
+        scripts = [script for script in (*self.scripts, *logs) if not script.removes_stop_file]
+        paths = {script.stop_file.absolute() for script in scripts if script.stop_file}
+        return [
+            f"the stop file {path} exists already, and the job halts as soon as it sees that; "
+            "remove it before starting a job"
+            for path in sorted(paths)
+            if os.path.exists(path)
+        ]
 
     def create_stop_files(self, note: Callable[[str], None]) -> None:
         for path in self.stop_files:

@@ -6,6 +6,7 @@ they read is replaced whole and never changed in place.
 
 import time
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Protocol
@@ -20,6 +21,14 @@ _UNSEEN = Report(Status.WARMING_UP, "No look has been taken yet.", 0, {})
 
 
 @dataclass(frozen=True)
+class Silence:
+    """For how long nothing has come from those `chains` or, if it names none, from a whole run."""
+
+    seconds: float
+    chains: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
 class Shown:
     """One run. `n` can be ahead of the report, which costs far more to renew."""
 
@@ -28,6 +37,7 @@ class Shown:
     n: int
     ended: bool = False
     rate: float | None = None  # observations a second
+    silence: Silence | None = None
 
     @classmethod
     def final(cls, name: str | None, report: Report) -> "Shown":
@@ -35,7 +45,7 @@ class Shown:
 
     def seconds_for(self, remaining: int | None) -> float | None:
         """The time left, given the observations that were missing at the report."""
-        if self.ended or not remaining or not self.rate:
+        if self.ended or self.silence or not remaining or not self.rate:
             return None
         return max(0, remaining - (self.n - self.report.n)) / self.rate
 
@@ -76,6 +86,8 @@ class Board:
     def __init__(self) -> None:
         self.runs: dict[str | None, Shown] = {}
         self.selection: Selection | None = None
+        self._silences: dict[str | None, Silence] = {}
+        self.remark = ""  # on runs that are not shown
         self._feeds: dict[str | None, _Feed] = {}
         self._pace = Pace(LOOKING, shortest_rest=0.1)
         # The first report would load these, and be taken for a very costly one.
@@ -93,6 +105,9 @@ class Board:
     def forget(self, run: str | None) -> None:
         self._feeds.pop(run, None)
         self.runs = {name: shown for name, shown in self.runs.items() if name != run}
+
+    def set_silences(self, runs: Mapping[str, tuple[float, tuple[int, ...]]]) -> None:
+        self._silences = {name: Silence(*silence) for name, silence in runs.items()}
 
     def shown(self) -> list[Shown]:
         """An alternative's monitor has no target, so the selection says what it waits for."""
@@ -112,7 +127,8 @@ class Board:
                 runs[name] = Shown.final(name, result)
                 del self._feeds[name]
             else:
-                runs[name] = replace(runs[name], n=feed.monitor.n, rate=feed.rate(now))
+                rate, silence = feed.rate(now), self._silences.get(name)
+                runs[name] = replace(runs[name], n=feed.monitor.n, rate=rate, silence=silence)
         if now >= self._pace.due:
             with self._pace.working():
                 for name, feed in sorted(self._feeds.items(), key=lambda each: each[1].looked):

@@ -1,29 +1,109 @@
-"""The figures that every view shows, worded once."""
+"""What the views add to a result's description: captions, progress and the state of a live run."""
 
-import math
+from collections.abc import Sequence
+from dataclasses import replace
 
+from steadystream._description import Description, Verdict
+from steadystream._wording import figures, percent, plural, printable, roughly, some_of, times
 from steadystream.adapters.display._board import Shown
-from steadystream.engine import Estimate, Report, figure, percent, roughly
-from steadystream.experiments._results import quoted
-from steadystream.experiments.selection._result import Alternative, Selection
+from steadystream.adapters.display._marks import MOST_IN_LEGEND, chain_colour
+from steadystream.engine import (
+    Answer,
+    Estimate,
+    Report,
+    credible_interval,
+    describe,
+    files_by_chain,
+    interval,
+    value_and_ends,
+    verdict,
+    word_for,
+)
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def described(run: Shown, most: int | None, among: Sequence[str] | None = None) -> Description:
+    """The report's description, and what only its watcher knows."""
+    description = describe(run.report, most, among)
+    if not run.silence:
+        return description
+    return replace(description, verdict=status(run), summary=on_silence(run))
 
 
-def status(report: Report) -> str:
-    return report.status.replace("_", " ")
+def on_silence(run: Shown) -> str:
+    if not run.silence:
+        return ""
+    quiet = f"{_who_is_silent(run)} has sent nothing for {duration(run.silence.seconds)}"
+    return f"{quiet}. Check that its job is still running."
 
 
-def plus_minus(estimate: Estimate) -> str:
+def status(run: Shown) -> Verdict:
+    if run.silence and not run.silence.chains:
+        return Verdict(f"silent for {duration(run.silence.seconds)}", "bad")
+    return verdict(run.report)
+
+
+def _who_is_silent(run: Shown) -> str:
+    chains = list(map(str, run.silence.chains if run.silence else ()))
+    if len(chains) > 1:
+        return f"Each of chains {some_of(chains)}"
+    return f"Chain {chains[0]}" if chains else "This run"
+
+
+def opening_metric(report: Report) -> str | None:
+    """Whatever holds the run back; or else what it was run for."""
+    metrics = report.metrics
+    unmet = [name for name, answer in report.answers.items() if answer is not Answer.YES]
+    statistics = [name for name, each in metrics.items() if each.statistic and not each.minor]
+    varied = [name for name, each in metrics.items() if not each.minor and each.sd != 0]
+    choices = report.waiting, unmet, report.answers, report.curves, statistics, varied, metrics
+    return next((name for names in choices for name in names), None)
+
+
+def in_short(estimate: Estimate) -> str:
+    """Its value and interval in one cell. A posterior's is the credible one."""
     width, value = estimate.half_width, estimate.mean
-    if width and value is not None and estimate.low is not None and estimate.high is not None:
+    if estimate.curve:
+        return interval(estimate)
+    shown = value_and_ends(estimate)[0]
+    if estimate.credible_low is not None:
+        return f"{shown} {credible_interval(estimate)}"
+    if not width or value is None:
+        return shown
+    if estimate.low is not None and estimate.high is not None:
         # A quantile's interval need not be symmetric.
         up, down = estimate.high - value, value - estimate.low
         if estimate.statistic and abs(up - down) > 0.05 * width:
-            return f"{figure(value, width)} +{figure(up, width)} -{figure(down, width)}"
-    return figure(estimate.mean, width) + (f" ± {figure(width, width)}" if width else "")
+            return "{} +{} -{}".format(*figures([value, up, down], width))
+    return "{} ± {}".format(*figures([value, width], width))
+
+
+def interval_name(report: Report, estimates: Sequence[Estimate]) -> str:
+    """The title of `in_short`. A Monte Carlo interval must not be taken for a credible one."""
+    credible = {each.credible_low is not None for each in estimates if each.half_width}
+    if credible == {True}:
+        return f"{percent(report.confidence)} credible interval"
+    kind = "joint " * report.simultaneous + "Monte Carlo " * report.posterior
+    return f"{percent(report.confidence)} {'[credible] or ± ' * (True in credible)}{kind}interval"
+
+
+def caption(report: Report, metric: str, longest_name: int | None = None) -> str:
+    """One metric in a line, to stand above its pictures."""
+    estimate = report.metrics[metric]
+    facts = [interval_name(report, [estimate])] * bool(estimate.half_width)
+    facts.append(word_for(estimate.grade).text)
+    if estimate.controls and estimate.gain:
+        facts.append(f"gain from controls {times(estimate.gain)}x")
+    if estimate.answer:
+        facts.append(f"required {estimate.requirement}: {estimate.answer}")
+    name = printable(estimate.label or metric)[:longest_name]
+    return f"{name}{':' if estimate.curve else ' ='} {in_short(estimate)} ({', '.join(facts)})"
+
+
+def chain_legend(report: Report) -> list[tuple[str, str]]:
+    """Each chain's name, with its file, and its colour. Empty if there are too many."""
+    files = {chain: f" ({printable(file)})" for chain, file in files_by_chain(report).items()}
+    chains = range(report.chains if 1 < report.chains <= MOST_IN_LEGEND else 0)
+    return [(f"chain {chain}{files.get(chain, '')}", chain_colour(chain)) for chain in chains]
 
 
 def only_estimate(report: Report) -> Estimate:
@@ -47,10 +127,6 @@ def is_doubtful(estimate: Estimate) -> bool:
     return bool(estimate.half_width) and not (estimate.trusted or estimate.ready)
 
 
-def grade(estimate: Estimate) -> str:
-    return (estimate.grade or "-").replace("_", " ")
-
-
 def duration(seconds: float) -> str:
     for unit, size, most in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 48), ("d", 86400, 365)):
         if seconds <= size * most:
@@ -68,36 +144,13 @@ def facts(run: Shown) -> list[str]:
     report = run.report
     chains = f" in {report.chains:,} chains" if report.chains > 1 else ""
     found = [plural(run.n, "replication" if report.independent else "observation") + chains]
+    if run.silence and run.silence.chains:
+        found.append(f"{_who_is_silent(run).lower()} silent for {duration(run.silence.seconds)}")
     if left := time_left(run, report.remaining):
         found.append(f"{'about ' * left[0].isdigit()}{left} left")
-    if run.rate is not None:
+    if run.rate is not None and not run.silence:
         speed = roughly(run.rate) if run.rate >= 10 else f"{run.rate:.2g}"
         found.append(f"{speed}/s" if run.rate else "nothing arriving")
     if report.skipped:
         found.append(f"{report.skipped:,} skipped")
     return found
-
-
-def verdict(selection: Selection) -> str:
-    if selection.best is None:
-        return "no choice" if selection.done else "no leader yet"
-    return f"{'chose' if selection.done else 'leading:'} {quoted(selection.best)}"
-
-
-def interval_name(report: Report) -> str:
-    """A posterior's must not be taken for its credible interval."""
-    kind = "joint " * report.simultaneous + "Monte Carlo " * report.posterior
-    return f"{percent(report.confidence)} {kind}interval"
-
-
-def on_one_scale(alternatives: tuple[Alternative, ...]) -> list[tuple[float, ...]]:
-    """Each one's low end, mean and high end, from 0 to 1; empty where there is no interval."""
-    estimates = [only_estimate(each.report) for each in alternatives]
-    intervals = [
-        tuple(x for x in (each.low, each.mean, each.high) if x is not None and each.half_width)
-        for each in estimates
-    ]
-    ends = [x for interval in intervals for x in interval]
-    low, span = min(ends, default=0.0), max(ends, default=0.0) - min(ends, default=0.0)
-    span = span if 0 < span < math.inf else math.inf
-    return [tuple((x - low) / span for x in interval) for interval in intervals]

@@ -4,108 +4,135 @@ It does no I/O, so finished files, growing files and pipes all read alike.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from steadystream._errors import InputError
-from steadystream._types import Floats, Ints
-from steadystream.adapters.files._columns import Choice, choose
-from steadystream.adapters.files._gaps import Gaps
-from steadystream.adapters.files._notes import Notes, count
-from steadystream.adapters.files._parser import Parser
-from steadystream.adapters.files._restarts import Policy, Restarts
-from steadystream.adapters.files._rows import CHAIN, MOST_CHAINS, Rows, Table, join
 from steadystream.adapters.files._settings import Settings
-from steadystream.adapters.files.containers import SHEETS
-from steadystream.adapters.files.formats._lammps import Lammps
-from steadystream.adapters.files.text._dialect import Dialect, Plain
+from steadystream.adapters.files._splitter import Block, Splitter
+from steadystream.adapters.files.continuity._restarts import Policy
+from steadystream.adapters.files.formats._detect import Parser
+from steadystream.adapters.files.formats._format import WHAT_TO_TRY, Container, Format
+from steadystream.adapters.files.layout._assign import assign_roles
+from steadystream.adapters.files.layout._clocks import Trust
+from steadystream.adapters.files.layout._groups import Group
+from steadystream.adapters.files.layout._roles import Layout
+from steadystream.adapters.files.table._notes import Notes, count
+from steadystream.adapters.files.table._rows import Rows, Table, join
+
+if TYPE_CHECKING:
+    from steadystream.adapters.files.transport._recipe import Recipe
 
 
 @dataclass(frozen=True)
-class Block:
-    names: tuple[str, ...]
-    values: Floats  # rows x names
-    times: Floats | None
-    lines: Ints
-    table: int  # rows of a later table replace those of an earlier one
-    steps: Floats | None = None  # of the column that counts steps or time
-    chain: int = 0  # counting from 0 within the table
-    diverging: Floats | None = None
+class Preview:
+    """What a quick look through a file shows, without parsing its rows."""
 
-    def __getitem__(self, rows: slice) -> "Block":
-        names = "values", "times", "lines", "steps", "diverging"
-        whole = {name: getattr(self, name) for name in names}
-        return replace(self, **{name: x[rows] for name, x in whole.items() if x is not None})
+    tables: int = 1
+    splits: bool = False  # the format's column of groups has several labels
 
 
-def count_tables(pieces: Iterable[bytes], settings: Settings, *, growing: bool = False) -> int:
-    """How many tables there are, found without parsing their rows."""
+@dataclass(frozen=True)
+class Survey:
+    """What reading a file through shows."""
+
+    chains: Counter[Group] = field(default_factory=Counter)
+    last_steps: tuple[float, ...] = ()  # the last two of the first series
+
+
+def preview(pieces: Iterable[bytes], settings: Settings, *, growing: bool = False) -> Preview:
     parser = Parser(settings, Notes(), skim=True)
     for piece in pieces:
         for _ in parser.feed(piece):
             if parser.has_one_table:
-                return 1
+                return Preview()
     if not growing:
         list(parser.finish(whole=True))
-    return parser.text.tables
+    return Preview(parser.tables, parser.dialect.group is not None and parser.dialect.splits)
+
+
+def _conditions(table: Table) -> object:
+    setup = table.setup
+    return setup and (setup.timestep, setup.volume, setup.temperature, setup.divisor)
 
 
 class Reader:
-    """Reads the table that the settings ask for, or else each table from number `latest` on."""
+    """Reads the table that the settings ask for, or else each from the last that was `seen` on."""
 
-    def __init__(self, settings: Settings, latest: int = 1, policy: Policy | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        seen: Preview = Preview(),
+        policy: Policy | None = None,
+        container: type[Container] | None = None,
+    ) -> None:
         self.notes = Notes()
         self.notes.account.forgiving = settings.skip_unreadable
+        if container is not None:  # what comes out of one is rows already, or a sheet as text
+            settings = replace(settings, format="tsv", encoding=None)
+        self.settings, self._seen = settings, seen
+        self.container = container(self.notes, settings) if container else None
         self.table: Table | None = None
-        self.choice: Choice | None = None
-        self.time: str | None = None  # the name of the time column, as the file spells it
-        self.counter: str | None = None  # likewise the column that counts steps or time
-        self.container: str | None = None
-        self.chains_in_file: Callable[[], int] = lambda: 1  # reads it through, where that can be
-        self._settings, self._latest = settings, latest
+        self.layout: Layout | None = None
+        self.recipe: Recipe | None = None  # for --transport
+        self.survey: Callable[[], Survey] = Survey  # reads the file through, where that can be
         self._policy = policy or Policy(settings.restart)
         self._parser = Parser(settings, self.notes)
+        self.notes.account.unit = self.dialect.unit
+        self._splitter: Splitter | None = None
         self._held: list[Rows] = []
         self._refusal: InputError | None = None
-        self._restarts: dict[float, Restarts] = {}
-        self._chains: dict[tuple[float, int], int] = {}
-        self._rising: dict[int, float] = {}
-        self._label = math.nan  # in the first column, if that names chains
+        self._label = math.nan  # the latest in the first column, where cells may be merged
         self._passed = 0  # the table of the latest block
+        self._ended = False
 
     @property
     def format(self) -> str:
-        return self.container or self._parser.format
+        return self.container.name if self.container else self._parser.format
 
     @property
-    def dialect(self) -> Dialect:
-        return self._parser.dialect
+    def dialect(self) -> Format:
+        return self.container or self._parser.dialect
 
     @property
-    def chains(self) -> int:
-        return len(self._chains)
+    def tables(self) -> int:
+        return self._parser.tables or int(self._parser.has_one_table or bool(self.container))
 
     @property
-    def may_have_chains(self) -> bool:
-        if (choice := self.choice) is None:
+    def chains(self) -> Counter[Group]:
+        """How many each group has had so far."""
+        return self._splitter.chains if self._splitter else Counter()
+
+    @property
+    def may_have_several_series(self) -> bool:
+        if (layout := self.layout) is None:
             return False
-        stackable = choice.step is not None and isinstance(self.dialect, Plain)
-        return stackable or choice.posterior or choice.chain is not None
+        stackable = (
+            layout.step is not None and layout.trust is not Trust.IRREGULAR and self.dialect.plain
+        )
+        return stackable or layout.posterior or (layout.chain, layout.group) != (None, None)
+
+    @property
+    def counter(self) -> str | None:
+        """The name of the column that counts steps or time."""
+        if self.layout is None or self.layout.counter is None:
+            return None
+        return self.layout.columns[self.layout.counter].name
 
     @property
     def named_table(self) -> bool:
-        return isinstance(self._settings.table, int)
+        return isinstance(self.settings.table, int)
 
     @property
     def stage(self) -> int | None:
         """The program's stage, from 1, if it is still in the one whose rows were passed on last."""
         dialect = self.dialect
-        over = (
-            dialect.finished or dialect.between_stages or self._passed != self._parser.text.tables
-        )
+        over = dialect.finished or dialect.between_stages or self._passed != self._parser.tables
         return None if over else dialect.stages
 
     @property
@@ -116,10 +143,12 @@ class Reader:
     @property
     def finished(self) -> bool:
         """Whether the file says of itself that nothing more will come."""
-        wanted = self._settings.table
-        return self._parser.finished or (
-            isinstance(wanted, int) and self._parser.text.tables > wanted
-        )
+        wanted = self.settings.table
+        return self.dialect.finished or (isinstance(wanted, int) and self._parser.tables > wanted)
+
+    def remarks(self) -> dict[str, str]:
+        """The sentences that belong in a report on the rows so far, by their subject."""
+        return self.notes.remarks | (self._splitter.remarks(self._ended) if self._splitter else {})
 
     def feed(self, data: bytes | Rows) -> Iterator[Block]:
         for parsed in [[data]] if isinstance(data, Rows) else self._parser.feed(data):
@@ -129,32 +158,51 @@ class Reader:
         """End the input. Unless it is `whole`, a last line with no newline is left out."""
         for parsed in self._parser.finish(whole=whole):
             yield from self._select(parsed)
+        if unknown := self.unknown_layout():
+            raise InputError(unknown)
         yield from self._release(final=True)
+        self._ended = True
         if self._refusal is not None:
             raise self._refusal
+        if self._splitter is not None:
+            self._splitter.groups.check_patterns()
         if self.table is None and whole:
             raise InputError(self._why_empty())
 
+    def unknown_layout(self) -> str | None:
+        """A table can be found in almost any text, so one that explains little of it is none."""
+        if self.settings.format or self.settings.skip_unreadable or not self.dialect.plain:
+            return None
+        unnamed = self.table is None or len(self.table.unnamed) == len(self.table.names)
+        if not (misfits := self.notes.account.misfits(doubtful=unnamed or self.tables > 1)):
+            return None
+        return (
+            f"this is a layout that steadystream does not know: {misfits[0]:,} lines of figures, "
+            f"from line {misfits[1]}, fit no table that it can find. To read it, {WHAT_TO_TRY}. "
+            "If it is a table with many broken rows, pass --skip-unreadable"
+        )
+
     def _why_empty(self) -> str:
-        parser, wanted = self._parser, self._settings.table
+        wanted = self.settings.table
         if failure := self.notes.account.failure:
             return f"the program failed before its first row: {failure[0]}"
-        if isinstance(wanted, int) and parser.text.tables < wanted:
-            found = count(
-                parser.text.tables or parser.has_one_table or bool(self.container), "table"
-            )
-            return f"there is no table {wanted}: found {found}"
-        if parser.text.tables:
+        if isinstance(wanted, int) and self._parser.tables < wanted:
+            return f"there is no table {wanted}: found {count(self.tables, 'table')}"
+        if self._parser.tables:
             return "there are no draws after the adaptation"
-        if isinstance(parser.dialect, Lammps):
-            return "found no thermo table"
-        return "found no rows of numbers: expected a table, JSON records, or a known format"
+        if self.dialect.plain and self._parser.has_figures:
+            unknown = f"so this is no layout that steadystream knows; {WHAT_TO_TRY}"
+            return f"{self.dialect.no_rows}, {unknown}"
+        if lost := self.notes.account.first_loss():
+            return f"{self.dialect.no_rows}: from {self.unit} {lost.first_line}, only {lost.why}"
+        return self.dialect.no_rows
 
     def _select(self, parsed: list[Rows]) -> Iterator[Block]:
-        wanted, account = self._settings.table, self.notes.account
+        wanted, account = self.settings.table, self.notes.account
         for (number, _), group in groupby(parsed, lambda rows: (rows.table.number, rows.chain)):
             rows = join(list(group))
-            if number < self._latest or wanted not in (None, "all", number):
+            account.parsed += len(rows)
+            if number < self._seen.tables or wanted not in (None, "all", number):
                 account.leave_out("a row of another table (see --table)", rows.lines[0], len(rows))
                 continue
             account.rows[number] += len(rows)
@@ -165,129 +213,103 @@ class Reader:
                 yield from self._release(final=False)
 
     def _unmerged(self, rows: Rows) -> Rows:
-        """A spreadsheet's merged cell has a chain's number in its first row alone."""
-        if not (self.container in SHEETS and CHAIN.fullmatch(rows.table.names[0])):
+        """A spreadsheet's merged cell has a chain's or a group's label in its first row alone."""
+        container, table = self.container, rows.table
+        if not (container and container.merges_cells and container.splits_by(table.names, 0)):
             return rows
         labels = np.append(self._label, rows.values[:, 0])
+        if 0 in table.labels and "" in table.labels[0].names:
+            labels[labels == table.labels[0][""]] = np.nan
         labels = labels[np.maximum.accumulate(~np.isnan(labels) * np.arange(len(labels)))]
         self._label = labels[-1]
         return replace(rows, values=np.column_stack([labels[1:], rows.values[:, 1:]]))
 
     def _enter(self, table: Table, line: int) -> Iterator[Block]:
-        if self._settings.table == "all" and self.table is not None:
+        if self.settings.table == "all" and self.table is not None:
             if table.names != self.table.names:
                 raise InputError(
                     f"table {table.number} (line {line}) has other columns than the one before, "
                     "so they cannot be joined; pick one with --table N"
                 )
+            if self.settings.transport and _conditions(table) != _conditions(self.table):
+                raise InputError(
+                    f"table {table.number} (line {line}) has another time step, volume or "
+                    "thermostat than the one before, so --transport cannot join them"
+                )
         else:
             yield from self._release(final=True)
-            self.choice = self._refusal = None
-            self._restarts, self._chains = {}, {}
-            self.notes.account.used = None if self._settings.table == "all" else table.number
-            if self._settings.table is None and table.number > 1:
+            self.layout = self.recipe = self._splitter = self._refusal = None
+            self.notes.account.used = None if self.settings.table == "all" else table.number
+            if self.settings.table is None and table.number > 1:
                 self.notes.warn(
                     f"using table {table.number} (from line {line}), the last"
-                    f"{'' if table.number == self._latest else ' so far'}, and none before it; "
-                    "pick another with --table N, or join them with --table all",
+                    f"{'' if table.number == self._seen.tables else ' so far'}, and none before "
+                    "it; pick another with --table N, or join them with --table all",
                     kind="table",
                 )
         self.table = table
+        if table.minimisation:
+            self._enter_minimisation(table.number)
+
+    def _enter_minimisation(self, number: int) -> None:
+        what = "is an energy minimisation, whose steps are no sample of any steady state"
+        if self.settings.table is not None:
+            self.notes.remarks["minimisation"] = f"Table {number} {what}."
+        else:
+            advice = f"to judge it all the same, pass --table {number}"
+            self._pass_over(
+                number, InputError(f"table {number} {what}; {advice}"), "a minimisation"
+            )
+
+    def _pass_over(self, number: int, refusal: InputError, why: str) -> None:
+        """The refusal stands only if no other table follows."""
+        self._held, self._refusal = [], refusal
+        self.notes.warn(f"passing over table {number}: {why}", kind="refusal")
 
     def _release(self, *, final: bool) -> Iterator[Block]:
-        if self.choice is None and self._held:
+        if self._splitter is None and self._held:
             self._held = [
                 join(list(part)) for _, part in groupby(self._held, lambda each: each.chain)
             ]
-            self._choose(self._held[0], final)
-        if (choice := self.choice) is None:
+            self._lay_out(self._held[0], final)
+        if (splitter := self._splitter) is None:
             return
         held, self._held = self._held, []
         for rows in held:
-            self._gaps.look(rows)
-            for label, own in _by_chain(rows, choice.chain):
-                for part, kept in self._sorted(choice, label, own):
-                    yield self._block(choice, kept, label, part)
-        for label, restarts in self._restarts.items() if final else ():
-            for part, kept in restarts.sort(None, final=True):
-                yield self._block(choice, kept, label, part)
+            self._passed = rows.table.number
+            yield from map(self._evenly_spaced, splitter.feed(rows))
+        if final:
+            yield from map(self._evenly_spaced, splitter.finish())
 
-    def _sorted(self, choice: Choice, label: float, rows: Rows) -> Iterable[tuple[int, Rows]]:
-        if choice.step is None:
-            return [(0, rows)]
-        if label not in self._restarts:
-            stacked = choice.chain is None and isinstance(self._parser.dialect, Plain)
-            name = rows.table.names[choice.step]
-            self._restarts[label] = Restarts(
-                choice.step,
-                name,
-                self.notes,
-                self._policy,
-                chain=label,
-                sure=choice.sure,
-                stacked=stacked,
-            )
-        return self._restarts[label].sort(rows, final=False)
+    def _evenly_spaced(self, block: Block) -> Block:
+        if self.recipe and self.recipe.spacing:
+            self.recipe.spacing.check(block.chain, block.rows.values, block.lines, self.unit)
+        return block
 
-    def _block(self, choice: Choice, rows: Rows, label: float, part: int) -> Block:
-        chain = self._chains.setdefault((label, part), len(self._chains))
-        if chain >= MOST_CHAINS:
-            raise InputError(
-                f"{self.unit} {rows.lines[0]}: there are over {MOST_CHAINS:,} chains; to read the "
-                "rows as one series, pass --chain none --restart keep-all"
-            )
-        if chain == 0:
-            self._check_rising(rows)
-        values, self._passed = rows.values, rows.table.number
-        return Block(
-            choice.names,
-            values[:, choice.picker],
-            None if choice.time is None else values[:, choice.time],
-            rows.lines,
-            1 if self._settings.table == "all" else rows.table.number,
-            None if choice.counter is None else values[:, choice.counter],
-            chain,
-            None if choice.diverging is None else values[:, choice.diverging],
-        )
-
-    def _choose(self, rows: Rows, final: bool) -> None:
-        settings, dialect, names = self._settings, self._parser.dialect, rows.table.names
+    def _lay_out(self, rows: Rows, final: bool) -> None:
+        dialect = self.dialect
+        splits = dialect.splits or self._seen.splits
         try:
-            choice = choose(rows.table, rows.values, dialect, settings, self.notes, final=final)
+            if self.settings.transport and not self._find_recipe(rows, final):
+                return
+            needed = self.recipe.columns if self.recipe else ()
+            self.layout = assign_roles(rows, dialect, final=final, splits=splits, needed=needed)
         except InputError as error:
-            if settings.table is not None or not isinstance(dialect, Lammps):
-                raise
-            # A minimisation or an equilibration often comes first, with columns of its own.
-            self._held, self._refusal = [], error
-            self.notes.warn(f"passing over table {rows.table.number}: {error}", kind="refusal")
-            return
-        if choice is not None:
-            self.choice, self._gaps = choice, Gaps(choice, self.notes.account)
-            self._rising = dict.fromkeys(choice.rising, -math.inf)
-            self.time = None if choice.time is None else names[choice.time]
-            self.counter = None if choice.counter is None else names[choice.counter]
+            if self.settings.table is not None or not dialect.staged:
+                raise InputError(self.unknown_layout() or str(error)) from None
+            # An equilibration often comes first, with columns of its own.
+            self._pass_over(rows.table.number, error, str(error))
+        if self.layout is not None:
+            self._splitter = Splitter(rows.table, self.layout, dialect, self._policy)
 
-    def _check_rising(self, rows: Rows) -> None:
-        for i, last in list(self._rising.items()):
-            column = rows.values[:, i]
-            falls = np.flatnonzero(column < np.concatenate([[last], column[:-1]]))
-            self._rising[i] = column[-1]
-            if len(falls):
-                del self._rising[i]
-                self.notes.warn(
-                    f"{self.unit} {rows.lines[falls[0]]}: {rows.table.names[i]!r} was taken for a "
-                    "step or time column, but it falls here. No row is skipped; if it is a metric, "
-                    "name it with --column"
-                )
+    def _find_recipe(self, rows: Rows, final: bool) -> bool:
+        """False if more rows are needed."""
+        from steadystream.adapters.files.transport._recipe import recipe_for
 
-
-def _by_chain(rows: Rows, column: int | None) -> Iterator[tuple[float, Rows]]:
-    """In the order in which the chains first appear."""
-    if column is None:
-        yield rows.chain, rows
-        return
-    labels = np.nan_to_num(rows.values[:, column], nan=-np.inf)
-    order = labels.argsort(kind="stable")
-    groups = np.split(order, np.flatnonzero(labels[order][1:] != labels[order][:-1]) + 1)
-    for group in sorted(groups, key=lambda each: each[0]):
-        yield float(labels[group[0]]), rows[group]
+        settings = self.settings
+        self.recipe = recipe_for(
+            rows, str(settings.transport), settings.columns, settings.given, final
+        )
+        if self.recipe:
+            self.notes.remarks["transport"] = self.recipe.remark
+        return self.recipe is not None

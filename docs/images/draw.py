@@ -24,7 +24,7 @@ def keep(image, name):
     palette.save(HERE / name, optimize=True)
 
 
-def photograph(report, name):
+def photograph(report, name, figures=6):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"),
@@ -32,15 +32,16 @@ def photograph(report, name):
         )
         page = browser.new_page(viewport={"width": 1180, "height": 900})
         page.goto(Path(report).resolve().as_uri())
-        page.wait_for_selector("figure:nth-child(6) .main-svg")
+        page.wait_for_selector(f"figure:nth-child({figures}) .main-svg")
         page.add_style_tag(content="header, #method { display: none } main { padding: 12px }")
         keep(io.BytesIO(page.locator("main").screenshot()), name)
 
 
-def from_page(page, name):
+def from_page(page, *names):
     blocks = re.findall(r"^```python\n(.*?)^```", (HERE.parent / page).read_text(), re.S | re.M)
     subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True)
-    keep(name, name)
+    for name in names:
+        keep(name, name)
 
 
 def run():
@@ -56,7 +57,7 @@ def cluster():
 
 
 def clinic():
-    from_page("clinic.md", "clinic.png")
+    from_page("clinic.md", "clinic.png", "hours.png")
 
 
 def dynamics():
@@ -69,8 +70,19 @@ def schools():
     keep("schools.png", "schools.png")
 
 
+def transport():
+    """Needs LAMMPS, and several minutes."""
+    with subprocess.Popen(["lmp", "-in", EXAMPLES / "in.viscosity", "-screen", "none"]) as lammps:
+        flags = f"--transport viscosity --rel 10% --pid {lammps.pid} --html run.html".split()
+        subprocess.run([*COMMAND, "follow", "log.lammps", *flags], check=True)
+    subprocess.run([*COMMAND, "analyze", "log.lammps", "--transport", "diffusion"], check=True)
+    photograph("run.html", "transport.png", figures=5)
+
+
 if __name__ == "__main__":
-    pictures = {each.__name__: each for each in (run, cluster, clinic, dynamics, schools)}
+    pictures = {
+        each.__name__: each for each in (run, cluster, clinic, dynamics, schools, transport)
+    }
     for picture in sys.argv[1:] or pictures:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             pictures[picture]()

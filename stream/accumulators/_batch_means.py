@@ -169,6 +169,21 @@ class BatchMeans(Accumulator):
         self._counts[: self._size + 1] = cells.counts
         self._weights[: self._size] = cells.weights
 
+    def _rescale(self, factor: float, metric: int) -> None:
+        """Multiply every weight so far by `factor`, and with them the `metric` that holds them."""
+        cells = self._stored()
+        waiting = self.n - int(cells.counts[-1])
+        scaled = [
+            cells.weights,
+            cells.means[metric],
+            cells.sds[metric],
+            self._waiting[metric, :waiting],
+        ]
+        if self._waiting_durations is not None:
+            scaled.append(self._waiting_durations[:waiting])
+        for values in scaled:
+            values *= factor
+
     def _state(self) -> dict[str, np.ndarray]:
         cells = self._stored()
         waiting = self.n - int(cells.counts[-1])

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steadystream._errors import InputError
 from steadystream._types import Floats, Ints
 from steadystream.accumulators._record import Record
 from steadystream.accumulators._span import Span
@@ -23,8 +22,35 @@ class Extremes:
     low_at: Ints
 
 
+class Cusum:
+    """Where the cumulative sum of what a cut keeps lies furthest above and below zero."""
+
+    def __init__(self, span: Span) -> None:
+        # The last sum is zero but for rounding, as are all those before the span.
+        sums = span.sums[:, :-1]
+        self._span, self._rows = span, np.arange(len(sums))
+        self._high = np.maximum(sums.argmin(axis=1), span.first)
+        self._low = np.maximum(sums.argmax(axis=1), span.first)
+
+    def extremes(self) -> Extremes:
+        span, high, low = self._span, self._high, self._low
+        heights = span.sums[self._rows, [high, low]] * (-span.scale * span.weight)
+        return Extremes(heights[0], span.cells.counts[high], heights[1], span.cells.counts[low])
+
+    def excursion(self) -> tuple[Floats, Ints]:
+        """Its largest size divided by the span's weight, and the edge where that falls.
+
+        Dividing it by the standard error of the mean gives Schruben's bridge statistic.
+        """
+        sums, rows = self._span.sums, self._rows
+        edge = np.where(-sums[rows, self._high] > sums[rows, self._low], self._high, self._low)
+        return np.abs(sums[rows, edge]) * self._span.scale, edge
+
+
 class RunningCusum(Record):
     """Exact while the series fits in a ring buffer; after that, taken at the edges of batches.
+
+    The sums are about the latest mean, which every update moves, so they are formed on demand.
 
     `metrics` is the number of values in an observation.
 
@@ -37,37 +63,5 @@ class RunningCusum(Record):
 
     def extremes(self, cut: int = 0) -> Extremes | None:
         """Over the observations from the first edge at or after `cut`; None if there are none."""
-        span = span_after(self, cut)
-        if span is None:
-            return None
-        rows, unit = np.arange(self.metrics), -span.scale * span.weight
-        high, low = _extreme_edges(span)
-        counts = span.cells.counts
-        return Extremes(
-            span.sums[rows, high] * unit, counts[high], span.sums[rows, low] * unit, counts[low]
-        )
-
-
-def span_after(record: Record, cut: int) -> Span | None:
-    if cut < 0:
-        raise InputError(f"cut must not be negative, not {cut}")
-    cells = record._finest()
-    first = int(cells.counts.searchsorted(cut))
-    return Span(cells, np.full(record.metrics, first)) if first < len(cells) else None
-
-
-def excursion(span: Span) -> tuple[Floats, Ints]:
-    """The cusum's largest size divided by the span's weight, and the edge where it falls.
-
-    Dividing it by the standard error of the mean gives Schruben's bridge statistic.
-    """
-    rows = np.arange(len(span.first))
-    high, low = _extreme_edges(span)
-    edge = np.where(-span.sums[rows, high] > span.sums[rows, low], high, low)
-    return np.abs(span.sums[rows, edge]) * span.scale, edge
-
-
-def _extreme_edges(span: Span) -> tuple[Ints, Ints]:
-    # The last sum is zero but for rounding, as are all those before the span.
-    sums = span.sums[:, :-1]
-    return np.maximum(sums.argmin(axis=1), span.first), np.maximum(sums.argmax(axis=1), span.first)
+        span = self._after(cut)
+        return None if span is None else Cusum(span).extremes()

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.accumulators._base import Accumulator
 from steadystream.accumulators._batch_means import BatchMeans, longest_leaf
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._ring import RingBuffer, ring_capacity
+from steadystream.accumulators._span import Span
 
 
 class Record(Accumulator):
@@ -29,6 +31,14 @@ class Record(Accumulator):
         if self.ring is None:
             return self.batch_means._cells(metrics)
         return Cells.of(self.ring.values[metrics])
+
+    def _after(self, cut: int) -> Span | None:
+        """The observations from the first edge at or after `cut`; None if there are none."""
+        if cut < 0:
+            raise InputError(f"cut must not be negative, not {cut}")
+        cells = self._finest()
+        first = int(cells.counts.searchsorted(cut))
+        return Span(cells, np.full(self.metrics, first)) if first < len(cells) else None
 
     def _absorb(self, columns: Floats, durations: Floats | None = None) -> None:
         self.batch_means._absorb(columns, durations)

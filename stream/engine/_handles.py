@@ -5,19 +5,32 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from steadystream.engine._loop import StopLoop
 from steadystream.engine._monitor import Monitor
 from steadystream.engine._state import write_state
 from steadystream.engine.decide._settings import Settings
 from steadystream.engine.decide._source import LeftOut, SourceNotes
 from steadystream.engine.report._report import Report
+from steadystream.luck._tap import LuckRows
 
 
 def settings_of(monitor: Monitor) -> Settings:
     return monitor._loop.settings
 
 
+def loop_of(monitor: Monitor) -> StopLoop:
+    """A monitor has one series, but the stop loop behind it can take any number."""
+    return monitor._loop
+
+
 def notes_of(monitor: Monitor) -> SourceNotes:
     return monitor._loop.narrator.source
+
+
+def give_luck(monitor: Monitor, luck: LuckRows | None) -> None:
+    """That of the observations which come next, if they were drawn elsewhere."""
+    if luck and (tap := monitor._series.tap):
+        tap.give(luck)
 
 
 def until_next_look(monitor: Monitor) -> int | None:
@@ -52,15 +65,20 @@ def set_lost(monitor: Monitor, lost: Mapping[int, str]) -> None:
     _look_again(monitor)
 
 
-def retarget(monitor: Monitor, **changes: Any) -> None:
-    """Change the targets or the limits on a run's length. A bad one changes nothing."""
+def configure(monitor: Monitor, **changes: Any) -> None:
+    """Give it other settings, such as a source knows of. A bad one changes nothing."""
     series, settings = monitor._series, replace(settings_of(monitor), **changes)
     if series.names:
         series.targets = settings.targets(series.names)
-        series.next_check = series.next_look = monitor.n + 1
-    for name in *changes, "fewest_live":
-        setattr(series.settings, name, getattr(settings, name))
+    monitor._loop.settings = series.settings = settings
     monitor._loop.stopping.budget = settings.max_samples
+
+
+def retarget(monitor: Monitor, **changes: Any) -> None:
+    """Change the targets or the limits on a run's length, and look again at once."""
+    configure(monitor, **changes)
+    if (series := monitor._series).names:
+        series.next_check = series.next_look = monitor.n + 1
     _look_again(monitor)
     monitor._loop.poll()
 

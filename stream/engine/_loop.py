@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 
 from steadystream._errors import InputError
+from steadystream._wording import sentence
+from steadystream.engine._constants import RULE
 from steadystream.engine._series import Series
 from steadystream.engine.decide._check import Check
 from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._settings import Settings
 from steadystream.engine.decide._stopping import NEVER, Ending, Status, Stopping
+from steadystream.engine.estimate._find_period import Period
 from steadystream.engine.estimate._rules import rule_name
 from steadystream.engine.report._estimate import (
     Estimate,
@@ -19,12 +22,12 @@ from steadystream.engine.report._estimate import (
     slowest_first,
 )
 from steadystream.engine.report._events import Event, Stop, Subscriber
+from steadystream.engine.report._notes import notes_on, on_a_cycle
 from steadystream.engine.report._pictures import Summary
 from steadystream.engine.report._report import Report
-from steadystream.engine.report._sentences import REPLICATIONS, Narrator, Nouns, sentence
+from steadystream.engine.report._sentences import REPLICATIONS, Narrator, Nouns
 
 Estimates = dict[str, Estimate]
-_GROWTH = 13 / 12
 
 
 class StopLoop:
@@ -56,7 +59,10 @@ class StopLoop:
     ) -> None:
         if settings.independent:
             nouns = REPLICATIONS
-        self.settings, self.narrator = settings, Narrator(nouns, settings.confidence)
+        self.settings, self.narrator = (
+            settings,
+            Narrator(nouns, settings.confidence, stop_on=settings.stop_on),
+        )
         self.stopping = Stopping(settings.max_samples, patience, step)
         self.series: list[Series] = []
         self.subscribers: list[Subscriber] = []
@@ -104,16 +110,21 @@ class StopLoop:
             return []
         if ending := self.stopping.ending(n := self.n):
             return self._end(self.narrator.ending(ending, self.stopping.limit))
-        if any(series.hopeless for series in self.series):
-            return self._end(self.narrator.hopeless())
-        if n < self._next_look or not all(series.closed for series in self.series):
+        # A simulator polls at every event, where even a generator expression shows.
+        all_closed = True
+        for series in self.series:
+            if series.hopeless:
+                return self._end(self.narrator.hopeless())
+            all_closed &= series.closed
+        if n < self._next_look or not all_closed:
             return []
-        self._next_look = n * _GROWTH
+        self._next_look = n * RULE.least_growth
         report = self.look(may_stop=True)
         return self._close(report) if report.converged else []
 
     def decide(self, drawn: int, ended: bool) -> Report:
         """Look now, for a caller that plans its own rounds and has asked for `drawn` in all."""
+        self.narrator.source.looks_again = True
         report, stopping = self.look(may_stop=True), self.stopping
         waiting = [each for each in report.metrics.values() if not each.ready]
         futile = any(each.grade in (Grade.DRIFTING, Grade.CONSTANT) for each in waiting)
@@ -160,9 +171,22 @@ class StopLoop:
             status = Status.SAMPLING if sampling and not barred else Status.WARMING_UP
             clause = narrator.nothing()
             for name in slowest_first(revised)[:1]:
-                clause = narrator.waiting(name, revised[name], waiting, len(metrics))
+                clause = narrator.waiting(name, revised[name], waiting, len(metrics), because)
             if because:
                 status, clause = Status.EXHAUSTED, narrator.exhausted(because, clause, n, metrics)
+        notes, summaries = list(narrator.source.remarks.values()), []
+        periods: list[Period] = []
+        for series, check in looks:
+            if check:
+                periods += filter(None, [period := series.cycle()])
+                notes += on_a_cycle(
+                    period, series.rows, series.weighted, self.settings, narrator.nouns
+                )
+                summaries.append(
+                    Summary.of(series.rows, series.judged, check, series.history, narrator.source)
+                )
+                notes += notes_on(series.rows, metrics, check, summaries[-1], narrator.nouns)
+        found = max(periods, default=None) if self.settings.period == "auto" else None
         return Report(
             status=status,
             reason=sentence(clause + narrator.losses()),
@@ -174,20 +198,24 @@ class StopLoop:
             chains=self.chains,
             time_weighted=all(series.weighted for series in views),
             skipped=sum(chain.skipped for series in views for chain in series.chains),
-            warmup=rule_name(self.settings.warmup),
+            warmup=rule_name(0.0 if self.settings.independent else self.settings.warmup),
             interval=rule_name(self.settings.interval),
             posterior=self.settings.posterior,
             independent=self.settings.independent,
             divergences=next(
-                (t.divergent for _, c in looks if c and (t := c.evidence.divergences)), None
+                (t.divergent for _, c in looks if c and (t := c.evidence.source.divergences)), None
             ),
+            notes=tuple(dict.fromkeys(notes)),
             left_out=narrator.source.left_out(),
             trust_ess=self.settings.trust_ess,
-            period=self.settings.period,
+            period=found[0] if found else self.settings.known_period,
+            period_low=found and found.low,
+            period_high=found and found.high,
             discard=self._offset + _discard(looks, judged, revised),
             lengths=tuple(self._offset + each.offered for each in views[0].chains)
             * all(each.auxiliary for each in views[1:]),
-            _summaries=tuple(Summary.of(a.rows, a.judged, b, a.history) for a, b in looks if b),
+            _summaries=tuple(summaries),
+            _files=tuple((i, tuple(x)) for i, x in sorted(narrator.source.files.items())),
         )
 
     def _worded(self, estimates: Estimates) -> Estimates:
@@ -249,7 +277,7 @@ def _discard(
         name: cut + (revised[name].truncation or 0) - (judged[name].truncation or 0)
         for series, check in looks
         if check and series.weighted == timed
-        for name, cut in zip(series.rows, check.found.discard.tolist(), strict=True)
+        for name, cut in zip(series.rows, check.evidence.discard.tolist(), strict=True)
         if not math.isnan(cut)
         and name in revised
         and not (series.auxiliary and name in series.names)

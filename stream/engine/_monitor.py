@@ -3,15 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self, TypedDict
 
+from steadystream._errors import InputError
 from steadystream.engine._loop import StopLoop
 from steadystream.engine._state import read_state, restore_state, write_state
-from steadystream.engine.decide._settings import Settings, Target
+from steadystream.engine.decide._settings import Settings, Target, Use, options_for
 from steadystream.engine.decide._shift import DriftDetector
 from steadystream.engine.estimate._rules import IntervalRule, WarmupRule
 from steadystream.engine.intake._intake import Intake
 from steadystream.engine.report._events import Event, Subscriber
 from steadystream.engine.report._report import Report, has_pictures
 from steadystream.engine.statistics._plan import Angles
+
+_ONE_GENERATOR = "a generator serves one chain as controls; for several, use replicate"
 
 
 class Options(TypedDict, total=False):
@@ -31,7 +34,7 @@ class Options(TypedDict, total=False):
     drift_detector: DriftDetector | None
     on_event: Subscriber | None
     trust_ess: float
-    period: float | None
+    period: float | Literal["auto"] | None
     min_time: float | None
     quantiles: Sequence[float] | None
     stats: Mapping[str, str] | None
@@ -40,6 +43,13 @@ class Options(TypedDict, total=False):
     posterior: bool
     allow_divergences: bool
     independent: bool
+    stop_on: Sequence[str] | None
+    superchains: int | None
+    weights: str | None
+    log_weights: str | None
+    require: Mapping[str, str] | None
+    controls: Any
+    curves: Mapping[str, str] | None
 
 
 class Monitor(Intake[Event]):
@@ -68,6 +78,7 @@ class Monitor(Intake[Event]):
         trust_ess: the effective sample size at which an interval is trusted; at least 30. Less
             than 200 stops an expensive run sooner, at the risk of missing a slow change.
         period: a known cycle, in observations or in time. Only whole cycles are cut or kept.
+            "auto" looks for one, and reports its length.
         min_time: never converge before every chain's times span this much.
         quantiles: levels such as 0.95, each of which adds a row like "wait.p95" for every metric.
         stats: {name: expression}, such as "mean(lost) / mean(arrived)"; each adds a row.
@@ -76,6 +87,16 @@ class Monitor(Intake[Event]):
         posterior: the observations are a sampler's draws, so report credible intervals.
         allow_divergences: let a sampler converge although over 1% of its draws diverged.
         independent: each observation is a whole replication, so there is no cut, and ten can do.
+        stop_on: the only rows that hold up the stop, such as ["x.p50"]; the rest are just reported.
+        superchains: how many groups of consecutive chains share a start each, for nested R-hat.
+        weights: the metric that holds each observation's weight, for every mean and statistic.
+        log_weights: likewise, one that holds its natural logarithm, of any size.
+        require: {name: inequality}, such as "mean(wait > 30) <= 0.05". The run stops once each is
+            known to hold or fail, or its row meets a precision target; see `Report.answers`.
+        controls: the `Generator` or `Random` that the model draws from, or {metric: known mean}.
+            The run's luck is then taken out of each mean, so that a target is met sooner.
+        curves: {name: expression}, such as "histogram(wait, 0, 60, 30)" or
+            "by(floor(t % 24), mean(wait))". Each gets a band that holds at all its points at once.
 
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
@@ -105,7 +126,7 @@ class Monitor(Intake[Event]):
         on_event: Subscriber | None = None,
         auto_stop: bool = True,
         trust_ess: float = 200,
-        period: float | None = None,
+        period: float | Literal["auto"] | None = None,
         min_time: float | None = None,
         quantiles: Sequence[float] | None = None,
         stats: Mapping[str, str] | None = None,
@@ -114,34 +135,18 @@ class Monitor(Intake[Event]):
         posterior: bool = False,
         allow_divergences: bool = False,
         independent: bool = False,
+        stop_on: Sequence[str] | None = None,
+        superchains: int | None = None,
+        weights: str | None = None,
+        log_weights: str | None = None,
+        require: Mapping[str, str] | None = None,
+        controls: Any = None,
+        curves: Mapping[str, str] | None = None,
     ) -> None:
-        settings = Settings(
-            rel_precision=rel_precision,
-            abs_precision=abs_precision,
-            min_ess=min_ess,
-            confidence=confidence,
-            min_samples=min_samples,
-            max_samples=max_samples,
-            chains=chains,
-            warmup=warmup,
-            interval=interval,
-            metrics=metrics,
-            simultaneous=bool(simultaneous),
-            on_invalid=on_invalid,
-            drift_detector=drift_detector,
-            on_event=on_event,
-            auto_stop=bool(auto_stop),
-            trust_ess=trust_ess,
-            period=period,
-            min_time=min_time,
-            quantiles=quantiles,
-            stats=stats,
-            angles=angles,
-            until=until,
-            posterior=bool(posterior),
-            allow_divergences=bool(allow_divergences),
-            independent=bool(independent),
-        )
+        given = locals()
+        settings = Settings(**{name: given[name] for name in options_for(Use.MONITOR)})
+        if settings.ledger and settings.chains > 1:
+            raise InputError(_ONE_GENERATOR)
         self._loop = StopLoop(settings)
         self._series = self._loop.add(settings)
         self._series.on_close = self._loop.advance
@@ -171,6 +176,8 @@ class Monitor(Intake[Event]):
 
     def add_chain(self) -> int:
         """Make room for one more chain, and return its number."""
+        if self._series.tap:
+            raise InputError(_ONE_GENERATOR)
         self._series.add_chain()
         return self.chains - 1
 
@@ -196,7 +203,7 @@ class Monitor(Intake[Event]):
         """A monitor that goes on exactly as the saved one would have.
 
         Code is not stored, so pass again any `warmup` or `interval` rule of your own, a
-        `drift_detector` (which starts afresh) and `on_event`.
+        generator as `controls`, a `drift_detector` (which starts afresh) and `on_event`.
         """
         with read_state(data, objects) as saved:
             monitor = cls(**saved.options)

@@ -3,30 +3,31 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from steadystream._errors import InputError
+from steadystream._errors import InputError, listing
 from steadystream._types import Bools, Floats
+from steadystream._wording import sentence
+from steadystream.engine._constants import RULE
+from steadystream.engine.decide._answers import Answer
 from steadystream.engine.decide._check import Check
 from steadystream.engine.decide._evidence import Evidence
-from steadystream.engine.decide._gates import TRUSTED_CYCLES, Cause, Grade
-from steadystream.engine.decide._settings import (
-    FEWEST_REPLICATIONS,
-    FIRST_CHECK,
-    Settings,
-    checked_chains,
-)
+from steadystream.engine.decide._gates import Cause, Grade
+from steadystream.engine.decide._settings import Settings
 from steadystream.engine.decide._shift import ShiftWatch
 from steadystream.engine.decide._stopping import NEVER, Status
+from steadystream.engine.estimate._find_period import Period, find_period
 from steadystream.engine.estimate._rows import assess
 from steadystream.engine.estimate._shapes import shapes_of
-from steadystream.engine.intake._chain import Chain, Layout
+from steadystream.engine.intake._chain import Chain
 from steadystream.engine.report._estimate import Estimate, amended, estimates_of, place
 from steadystream.engine.report._events import Continue, Event, Shift, Truncation
-from steadystream.engine.report._sentences import Narrator, sentence
+from steadystream.engine.report._sentences import Narrator
+from steadystream.luck._tap import Tap
 
-_LEAST_GROWTH, _WATCH_GROWTH, _MOST_GROWTH = 17 / 16, 5 / 4, 4
 _HISTORY, _SOONEST = 64, 16
 
 
@@ -47,22 +48,37 @@ class Series:
         self.settings, self.narrator, self.publish = settings, narrator, publish
         self.on_close: Callable[[], list[Event]] = list
         self.clock: Callable[[], float] | None = None  # the latest levels have held until then
-        self.wanted: Sequence[str] | None = settings.metrics
-        self.skips_invalid, self.period = settings.on_invalid == "skip", settings.period
         self.names: tuple[str, ...] = ()
         self.rows: tuple[str, ...] = ()  # the metrics, and then the statistics
         # Set where it is a finer view of another series, and only its statistics are reported.
         self.auxiliary = False
         self.chains: list[Chain] = []
         self.chain_count, self.closed = settings.chains, False
+        self.tap = Tap(settings.ledger) if settings.ledger else None
         self.alone = True  # no other series of its run is reported
         self.hopeless = False  # more data will not help
         self.timed = self.weighted = False  # observations have times; and are weighted by them
         self.history: list[tuple[int, Floats, Floats]] = []
         self._closing_check: Check | None = None
-        least = max(settings.fewest_live, FEWEST_REPLICATIONS if settings.independent else 16)
-        first = min(least, FIRST_CHECK) if settings.auto_stop else NEVER
+        least = max(settings.fewest_live, RULE.fewest_replications if settings.independent else 16)
+        first = min(least, RULE.first_check) if settings.auto_stop else NEVER
         self.next_check = self.next_look = min(first, settings.max_samples or NEVER)
+
+    @property
+    def wanted(self) -> Sequence[str] | None:
+        return self.settings.metrics
+
+    @property
+    def skips_invalid(self) -> bool:
+        return self.settings.on_invalid == "skip"
+
+    @property
+    def period(self) -> float | None:
+        return self.settings.known_period
+
+    @property
+    def weights(self) -> str | None:
+        return self.settings.weights
 
     @property
     def n(self) -> int:
@@ -70,25 +86,35 @@ class Series:
 
     def begin(self, names: tuple[str, ...], timed: bool, weighted: bool = True) -> None:
         settings, weighted = self.settings, timed and weighted
-        cut, period = settings.fixed_cut, settings.period
+        cut, period = settings.fixed_cut, settings.known_period
         if cut is not None and not weighted and not cut.is_integer():
             raise InputError(f"warmup={cut} is not a whole number of observations")
         if settings.min_time and not timed:
             raise InputError("min_time needs a time with each observation (time=, or --time)")
         if settings.independent and timed:
             raise InputError("independent replications have no times")
+        if settings.weight_name and timed:
+            raise InputError("observations are weighted by their times or by weights, but not both")
         if period and not timed and period < 2:
             raise InputError(f"period={period:g} counts observations, so it must be at least 2")
         self.targets = settings.targets(names)
         self.names, self.timed, self.weighted = names, timed, weighted
-        plan = settings.plan(names)
+        layout = settings.layout(names, timed, hold=weighted)
+        plan = layout.plan
         self.rows = settings.rows(names)
-        unreported = [self.auxiliary or name in plan.replaced for name in names]
-        self.hidden = np.array(unreported + [False] * len(plan.statistics))
-        self._texts = [*(None for _ in names), *(each.text for each in plan.statistics)]
-        layout = Layout(len(names), cut, period, timed, weighted, plan)
+        recorded = plan.recorded(names)
+        added: list[Any] = [*plan.statistics, *plan.curves]
+        unreported = [self.auxiliary or name in plan.replaced for name in recorded]
+        self.hidden = np.array(unreported + [False] * len(added))
+        self._texts = [*(None for _ in recorded), *(each.text for each in added)]
         self.chains = [Chain(layout) for _ in range(self.chain_count)]
+        if not timed and (counted := [each.name for each in plan.curves if each.uses_the_clock]):
+            self.narrator.source.remarks["t"] = (
+                f"In {listing(counted)}, t counts the observations from 0, as they have no times."
+            )
         self._keep_draws()
+        if self.tap:
+            self.chains[0].keep_luck(self.tap)
         if period and not self.closed:
             self.next_check = self.next_look = self._on_a_cycle(self.next_check)
         self.watch = ShiftWatch(len(self.rows), self.chain_count, self.settings.drift_detector)
@@ -118,7 +144,7 @@ class Series:
             source.aside |= {i: self.chains[i].n for i in more}
 
     def add_chain(self) -> None:
-        self.chain_count = checked_chains(self.chain_count + 1)
+        self.chain_count = Settings(chains=self.chain_count + 1).chains
         self._closing_check = None
         if self.names:
             self.chains.append(Chain(self.chains[0].layout))
@@ -143,13 +169,18 @@ class Series:
         if spent or self.hopeless or (check and check.ready.all() and not events):
             return [*events, *self.close(check), *self.on_close()]
         if check is None:
-            self._schedule(n, max(n * _LEAST_GROWTH, n + 16))
+            self._schedule(n, max(n * RULE.least_growth, n + 16))
             return [Continue(n, Status.WARMING_UP, sentence(self._waiting(None)), None)]
-        found, self.calm_since = check.found, check.evidence.calm_since
+        found, self.calm_since = check.found, check.evidence.calm.since
         if events:
             return [*events, self._continue(check, shifted=True)]
-        noise = check.evidence.standard_error * np.sqrt(found.weight) * (1 + 2 * found.skew)
-        self.watch.arm(check.steady, noise, found.cuts)
+        noise = (
+            check.evidence.interval.margin.standard_error
+            * np.sqrt(found.kept.weight)
+            * (1 + RULE.shift_skew_allowance * found.variance.skew)
+        )
+        # A cycle that was only found is still in the cells, where it would look like a shift.
+        self.watch.arm(check.steady & (self.settings.period != "auto"), noise, found.cuts.at)
         return [*self._truncations(check, final=False), self._continue(check, shifted=False)]
 
     def close(self, check: Check | None) -> list[Event]:
@@ -181,20 +212,32 @@ class Series:
             return None
         last |= self.closed or not settings.auto_stop
         with np.errstate(all="ignore"):
-            found = assess(chains, settings.rules, self.watch.earliest)
-            evidence = Evidence(
+            # Only a Hamiltonian sampler reports divergences, and each such tunes itself first.
+            rules = replace(settings.rules, tuned=True) if source.divergences else settings.rules
+            period = self.cycle() if settings.period == "auto" else None
+            found = assess(chains, rules, self.watch.earliest, period and period.length)
+            evidence = Evidence.of(
                 found, chains, settings, self.targets, self.calm_since, last, source
             )
             check = Check(evidence, self.watch.armed, self._minor(), self.hidden, self.alone)
             if not any(chain.draws for chain in chains) or (
-                brief and not (check.ready.all() or evidence.hopeless)
+                brief and not (check.ready.all() or evidence.may_be_hopeless)
             ):
                 return check
             divergent = {i: each.indices for i, each in source.divergences.items()}
-            evidence.shapes = shapes_of(
-                chains, found.cuts, found.kept, settings.confidence, divergent
+            shapes = shapes_of(
+                chains, found.cuts.at, found.kept.count, settings.confidence, divergent
             )
+            evidence = replace(evidence, shapes=shapes)
             return Check(evidence, self.watch.armed, self._minor(), self.hidden, self.alone)
+
+    @np.errstate(all="ignore")
+    def cycle(self) -> Period | None:
+        """A strong one in the longest chain, unless its period is known."""
+        if self.period or self.settings.independent or not self.chains:
+            return None
+        longest = max(self.judged, key=lambda chain: chain.n)
+        return find_period(longest, self.settings.confidence)
 
     def estimates(self, check: Check | None) -> dict[str, Estimate]:
         """Still without their `reason`."""
@@ -203,7 +246,7 @@ class Series:
             return self._estimates(check, shown)
         cause, observed, required = Cause.NO_DATA, self.n, self.settings.fixed_cut or None
         if self.period and any(chain.n > chain.early for chain in self.chains):
-            cause, observed, required = Cause.FEW_CYCLES, 0, TRUSTED_CYCLES
+            cause, observed, required = Cause.FEW_CYCLES, 0, RULE.trusted_cycles
         elif required:
             cause = Cause.FIXED_WARMUP
         blank = Estimate(
@@ -215,11 +258,15 @@ class Series:
             grade=Grade.TOO_SHORT,
             skipped=sum(sum(chain.dropped) for chain in self.chains),
         )
-        return {self.rows[i]: blank for i in shown}
+        asked = {
+            i: amended(blank, requirement=each.spelt(), answer=Answer.UNDECIDED)
+            for i, each in (self.targets.requirements if self.rows else {}).items()
+        }
+        return {self.rows[i]: asked.get(i, blank) for i in shown}
 
     def _estimates(self, check: Check, rows: list[int]) -> dict[str, Estimate]:
         found, minor = (
-            estimates_of(check, rows, self.weighted, self._texts, self.judged),
+            estimates_of(check, rows, self.weighted, self.rows, self._texts, self.judged),
             self._minor(),
         )
         if self.narrator.source.labels or minor.any():
@@ -248,9 +295,9 @@ class Series:
 
     def _schedule(self, n: int, check: float) -> None:
         floor = self.settings.fewest_live
-        self.next_check = self._on_a_cycle(min(math.ceil(check), floor if floor > n else NEVER))
-        watch = math.ceil(n * _WATCH_GROWTH)
-        worthwhile = self.watch.armed.any() and watch * _LEAST_GROWTH < self.next_check
+        self.next_check = self._on_a_cycle(min(_round_count(check), floor if floor > n else NEVER))
+        watch = math.ceil(n * RULE.unsettled_growth)
+        worthwhile = self.watch.armed.any() and watch * RULE.least_growth < self.next_check
         self.next_look = watch if worthwhile else self.next_check
 
     def _on_a_cycle(self, n: int) -> int:
@@ -264,11 +311,13 @@ class Series:
 
     def _continue(self, check: Check, shifted: bool) -> Continue:
         n, remaining = check.n, check.remaining(check.slowest)
-        due = min(max(check.next_check, n * _LEAST_GROWTH), n * _MOST_GROWTH)
+        # The gain from controls grows with the run, so a forecast is too long.
+        most = RULE.most_growth ** (0.5 if check.evidence.control else 1)
+        due = min(max(check.next_check, n * RULE.least_growth), n * most)
         self._schedule(n + self._unjudged, due + self._unjudged)
         if len(self.history) == _HISTORY:
             del self.history[1::2]
-        self.history.append((n, check.found.mean, check.evidence.half_width))
+        self.history.append((n, check.evidence.interval.value, check.evidence.interval.half_width))
         if not shifted:
             return Continue(n, check.status, sentence(self._waiting(check)), remaining)
         clause = self.narrator.shifted(None if check.ready.all() else self._waiting(check))
@@ -277,7 +326,7 @@ class Series:
     def _shifts(self, check: Check, moved: Floats, alarms: Bools) -> list[Event]:
         """A stray cusum counts only if the fresh check no longer accepts the old data."""
         halfway = (self.watch.cuts + moved) / 2
-        rejected = ~check.flat[:, None] | (check.found.cuts > halfway)
+        rejected = ~check.flat[:, None] | (check.found.cuts.at > halfway)
         shifted = (~np.isnan(moved) & rejected) | alarms
         events: list[Event] = []
         for metric in np.flatnonzero(shifted.any(axis=1)).tolist():
@@ -288,9 +337,9 @@ class Series:
         return events
 
     def _truncations(self, check: Check, final: bool) -> list[Event]:
-        cuts = np.fmax.reduce(check.found.cuts, axis=1)
+        cuts = np.fmax.reduce(check.found.cuts.at, axis=1)
         # A cut wanders a little from check to check; only the last one is announced exactly.
-        slack = 0 if final else self.announced / 4 + check.found.weight / 1000
+        slack = 0 if final else self.announced / 4 + check.found.kept.weight / 1000
         news = check.settled & ~(np.abs(cuts - self.announced) <= slack)
         events: list[Event] = []
         for metric in np.flatnonzero(news).tolist():
@@ -300,3 +349,9 @@ class Series:
             events.append(Truncation(check.n, self.rows[metric], cut, previous))
         self.announced[news] = cuts[news]
         return events
+
+
+def _round_count(count: float) -> int:
+    """Up to six binary digits, so that rounding error in the data seldom moves a check."""
+    unit = 1 << max(0, int(count).bit_length() - 6)
+    return unit * math.ceil(count / unit)

@@ -5,19 +5,20 @@ import json
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from steadystream._errors import InputError
 from steadystream.engine._series import Series
+from steadystream.engine.decide._settings import Use, options_for
 from steadystream.engine.intake._chain import Chain
 from steadystream.engine.report._report import Report
 
-_KIND, _VERSION = "steadystream monitor", 2
+_KIND, _VERSION = "steadystream monitor", 3
 _OWN_RULE = "own"
-_CODE = ("drift_detector", "on_event")
+_CODE = set(options_for(Use.MONITOR)) - set(options_for(Use.SAVED))
 _WATCH_FIELDS = ("noise", "cuts", "earliest")
 
 
@@ -32,11 +33,12 @@ class Saved:
 
 
 def write_state(series: Series, result: Report | None) -> bytes:
-    stored_fields = (each.name for each in fields(series.settings) if each.name not in _CODE)
-    options = {name: getattr(series.settings, name) for name in stored_fields}
+    options = {name: getattr(series.settings, name) for name in options_for(Use.SAVED)}
     for option in ("warmup", "interval"):
         if not isinstance(options[option], str | float):
             options[option] = _OWN_RULE
+    if series.settings.ledger:
+        options["controls"] = _OWN_RULE
     header: dict[str, Any] = {
         "kind": _KIND,
         "version": _VERSION,
@@ -67,7 +69,7 @@ def write_state(series: Series, result: Report | None) -> bytes:
 @contextmanager
 def read_state(data: bytes, objects: dict[str, Any]) -> Iterator[Saved]:
     """Whatever goes wrong inside the block is reported as damage."""
-    if unknown := objects.keys() - {"warmup", "interval", *_CODE}:
+    if unknown := objects.keys() - {"warmup", "interval", "controls", *_CODE}:
         raise InputError(f"a saved monitor keeps its own {', '.join(sorted(unknown))}")
     try:
         yield _parse(data, objects)
@@ -152,5 +154,9 @@ def _parse(data: bytes, objects: dict[str, Any]) -> Saved:
     for option in ("warmup", "interval"):
         if (header["options"][option] == _OWN_RULE) != (option in objects):
             raise InputError(f"pass {option}= if, and only if, the saved monitor had your own rule")
+    if (header["options"].get("controls") == _OWN_RULE) != ("controls" in objects):
+        raise InputError(
+            "pass controls= if, and only if, the saved monitor had a generator as that"
+        )
     result = Report.from_dict(header["result"]) if header["result"] else None
     return Saved(options, tuple(header["names"]), header["timed"], result, header, arrays)

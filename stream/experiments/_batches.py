@@ -1,10 +1,9 @@
 """Learns what kind each model is, and draws the replications of those that terminate."""
 
-import inspect
 import math
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from inspect import isgeneratorfunction
 from itertools import islice, pairwise
 from typing import Any
 
@@ -12,16 +11,21 @@ import numpy as np
 
 from steadystream._clock import Stopwatch
 from steadystream._errors import InputError
+from steadystream._types import Floats
+from steadystream.experiments._customers import day_rows, gathered, has_arrays
 from steadystream.experiments._habits import Habit, Habits, is_untouched
+from steadystream.experiments._luck import LuckByReplication
 from steadystream.experiments._outputs import (
     Rows,
     as_columns,
+    by_entry,
     checked,
+    is_a_series,
     is_one_observation,
     named,
     stacked,
 )
-from steadystream.experiments._recipes import Recipe
+from steadystream.experiments._recipes import Call, Recipe
 from steadystream.experiments._workers import Study, Task
 
 # A task should take at least this many seconds, and a round should divide evenly among the workers.
@@ -43,6 +47,7 @@ class Replicator:
     def __init__(self, recipes: Sequence[Recipe], firsts: Sequence[Batch], afar: bool) -> None:
         self.recipes, self._afar = recipes, afar
         self.unseeded = [i for i, first in enumerate(firsts) if first.unseeded]
+        self.has_arrays = any(first.rows.has_arrays for first in firsts)
         self.habits: set[Habit] = set()
         self.drawn = [1] * len(recipes)
         self._waiting = [first.rows for first in firsts]
@@ -71,6 +76,7 @@ class Replicator:
             parts = [self._waiting[i]]
             for batch, (start, _) in zip(own, spans[i], strict=True):
                 if start == self.drawn[i] and len(batch.rows):  # no gap may come before it
+                    self._names[i] = self._names[i] or batch.rows.names
                     parts.append(batch.rows.in_order(self._names[i], self.recipes[i]))
                     self.drawn[i] += len(batch.rows)
                     self._costs[i] = batch.seconds / len(batch.rows)
@@ -93,7 +99,7 @@ class Replicator:
 
 def replicator_of(recipes: Sequence[Recipe], afar: bool) -> Study[Replicator | None]:
     """None for steady-state models. Unless it is a generator function, each must be called."""
-    unknown = [each for each in recipes if not inspect.isgeneratorfunction(each.model)]
+    unknown = [each for each in recipes if each.terminating or not isgeneratorfunction(each.model)]
     firsts = yield [Task(each, _first, each, not afar) for each in unknown]
     terminating = [each for each, first in zip(unknown, firsts, strict=True) if first]
     if 0 < len(terminating) < len(recipes):
@@ -105,32 +111,73 @@ def replicator_of(recipes: Sequence[Recipe], afar: bool) -> Study[Replicator | N
 
 
 def _first(recipe: Recipe, keep: bool) -> Batch | None:
-    rng, watch = recipe.generator(), Stopwatch()
-    output = named(recipe.call(rng))
-    if not is_one_observation(output):
+    with Habits(recipe.experiment).watching():
+        luck = LuckByReplication()
+        rng, watch = recipe.generator(luck.watcher), Stopwatch()
+        output, seconds = _outcome(recipe, rng), watch.seconds
+    if not (recipe.terminating or is_one_observation(output)):
         if keep:
-            recipe.opened.append(output)
+            recipe.opened.append(Call(output, luck.watcher))
         return None
-    seconds, rows = watch.seconds, _rows([output], recipe, 0)
+    _refuse_what_is_no_number(output, recipe)
+    luck.end_one()
+    rows = _with_luck(_rows([output], recipe, 0), luck, recipe)
     unseeded = is_untouched(rng, recipe.generator())
     if unseeded:
         # It may have copied the generator, or read its seed.
-        again = [_rows([named(recipe.replication(run).call())], recipe, run) for run in range(4)]
-        same = [np.array_equal(each.values, rows.values, equal_nan=True) for each in again]
+        again = [_rows([_outcome(recipe.replication(run))], recipe, run) for run in range(4)]
+        same = [np.array_equal(_flat(each), _flat(rows), equal_nan=True) for each in again]
         unseeded = not same[0] or all(same)
     return Batch(rows, seconds, unseeded=unseeded)
 
 
 def _replications(recipe: Recipe, start: int, stop: int) -> Batch:
-    outputs, watch = [], Stopwatch()
-    with closing(Habits()) as habits, habits.watching():
+    outputs, watch, luck = [], Stopwatch(), LuckByReplication()
+    habits = Habits(recipe.experiment)
+    with habits.watching():
         for run in range(start, stop):
             if recipe.deadline.passed:
                 break
-            outputs.append(named(recipe.replication(run).call()))
-    return Batch(_rows(outputs, recipe, start), watch.seconds, habits.found)
+            own = recipe.replication(run)
+            outputs.append(_outcome(own, own.generator(luck.watcher)))
+            luck.end_one()
+    rows = _with_luck(_rows(outputs, recipe, start), luck, recipe)
+    return Batch(rows, watch.seconds, habits.found)
+
+
+def _with_luck(rows: Rows, luck: LuckByReplication, recipe: Recipe) -> Rows:
+    return replace(rows, luck=luck.rows()) if recipe.watched and len(rows) else rows
+
+
+def _outcome(recipe: Recipe, rng: np.random.Generator | None = None) -> Any:
+    output = by_entry(recipe.call(rng), recipe.vectors)
+    return gathered(output, recipe) if recipe.terminating else named(output)
+
+
+def _refuse_what_is_no_number(output: Any, recipe: Recipe) -> None:
+    """In a first replication that is the model's design, and no invalid value."""
+    for name, value in output.items() if isinstance(output, Mapping) else ():
+        if name not in (recipe.metrics or output) or recipe.skip_invalid:
+            continue
+        if isinstance(value, str):
+            raise InputError(
+                f"the output {name!r} of {recipe.label} is the text {value!r:.40}; leave it out, "
+                "or name the outputs to judge with metrics= or metric="
+            )
+        if is_a_series(value) and not recipe.terminating:
+            raise InputError(
+                f"the output {name!r} of {recipe.label} is an array, and another is a number; "
+                "pass terminating=True to pool its values over the replications"
+            )
+
+
+def _flat(rows: Rows) -> Floats:
+    return np.hstack([np.empty(0), *rows.values.flat])
 
 
 def _rows(outputs: list[Any], recipe: Recipe, start: int) -> Rows:
+    """The one place where what replications give becomes rows."""
+    if recipe.terminating and any(map(has_arrays, outputs)):
+        return day_rows(outputs, recipe, start)
     whole = replace(recipe, owner=recipe.owner or "the replications")
     return checked(as_columns(outputs, whole), whole, start)

@@ -1,10 +1,11 @@
 """What a model does that its author should hear of."""
 
 import random
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ class Habit(StrEnum):
         "The model gives tuples, each of which is taken as successive observations of one output. "
         'For several outputs give a dict, such as {"wait": wait, "queue": queue}.'
     )
+    RETURNED_ARRAY = (
+        "The model returns an array, which was read as one steady-state run, and had its warm-up "
+        "cut. If it holds the customers of a day, or of any run with a start and an end, pass "
+        "terminating=True."
+    )
     SHARED_STATE = (
         "The model draws from a global generator that other runs use meanwhile, so this result "
         "depends on the executor and cannot be repeated. Draw from rng alone, or give each run a "
@@ -24,13 +30,17 @@ class Habit(StrEnum):
 
 
 class Habits:
-    """Of one run, or one batch of replications, from its first call until `close`."""
+    """Of one run, or one batch of replications."""
 
-    _open: "set[Habits]" = set()  # noqa: RUF012 (all those of this process)
+    _latest_turn: ClassVar[object] = None  # that any run in this process has begun
+    # A run that seeds as the last one did leaves no trace, so its experiment is remembered.
+    _global_experiments: ClassVar[deque[str]] = deque(maxlen=64)
 
-    def __init__(self) -> None:
+    def __init__(self, experiment: str) -> None:
+        self._experiment = experiment
         self._found: set[Habit] = set()
         self._global = self._shared = False
+        self._turn: object = None
         self._watches = 4  # each costs more than a cheap observation
 
     @property
@@ -39,24 +49,32 @@ class Habits:
             self._found | ({Habit.SHARED_STATE} if self._global & self._shared else set())
         )
 
+    @property
+    def draws_globally(self) -> bool:
+        return self._global or self._experiment in self._global_experiments
+
     def see(self, item: object) -> None:
         if type(item) is tuple and len(item) > 1:
             self._found.add(Habit.TUPLES)
 
+    def see_returned(self, output: object) -> None:
+        self.see(output)
+        if isinstance(output, Sized) and Habit.TUPLES not in self._found:
+            self._found.add(Habit.RETURNED_ARRAY)
+
     @contextmanager
     def watching(self) -> Iterator[None]:
-        if self not in self._open:
-            self._open.add(self)
-            for other in self._open - {self}:
-                self._shared = other._shared = True
+        # Another run has had a turn since this one's last, or takes one during this.
+        self._shared |= self._turn not in (None, Habits._latest_turn)
+        self._turn = Habits._latest_turn = object()
         before = _Globals.now() if self._watches else None
         yield
+        self._shared |= self._turn is not Habits._latest_turn
         if before:
             self._watches -= 1
             self._global |= before.were_used()
-
-    def close(self) -> None:
-        self._open.discard(self)
+            if self._global and self._experiment not in self._global_experiments:
+                self._global_experiments.append(self._experiment)
 
 
 def in_words(habits: Iterable[Habit]) -> tuple[str, ...]:

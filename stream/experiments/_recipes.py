@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from steadystream._clock import Deadline
 from steadystream._errors import InputError
+from steadystream.luck._ledger import Ledger, Watcher
 
 Model = Callable[[np.random.Generator], Any]
 Seed = int | np.random.SeedSequence | None
 
 _NO_DEADLINE = Deadline(None)
+_APART = 2**32 - 1
 
 
 class ModelError(RuntimeError):
@@ -22,6 +24,11 @@ class ModelError(RuntimeError):
     def __init__(self, message: str, name: Any = None) -> None:
         super().__init__(message)
         self.name = name
+
+
+class Call(NamedTuple):
+    output: Any
+    watcher: Watcher
 
 
 def root_seed(seed: Seed) -> np.random.SeedSequence:
@@ -55,10 +62,14 @@ class Recipe:
     owner: str | None = None  # as in messages: "alternative 'a'"
     run: int | None = None
     metrics: tuple[str, ...] | None = None  # the outputs to watch
+    vectors: frozenset[str] = frozenset()  # outputs whose arrays are the points of a curve
     skip_invalid: bool = False
+    terminating: bool = False  # whatever it gives is one replication
+    watched: bool = False  # its generator adds up its luck
     deadline: Deadline = _NO_DEADLINE
-    # What the model gave when it was called to learn its kind, for the first run to take.
-    opened: list[Any] = field(default_factory=list, compare=False)
+    experiment: str = ""  # a token that all the runs of one call share
+    # The call that was made to learn the model's kind, for the first run to take.
+    opened: list[Call] = field(default_factory=list, compare=False)
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -79,20 +90,38 @@ class Recipe:
         name = self.name if self.owner else run
         return replace(self, key=key, name=name, run=run, opened=[] if run else self.opened)
 
+    def apart(self) -> Self:
+        """With seeds that none of its replications has, nor anything that they spawn."""
+        return replace(self, key=(*self.key, _APART), opened=[])
+
+    def only(self, output: str) -> Self:
+        return replace(self, metrics=(output,))
+
     def child(self, index: int) -> Self:
         return replace(self, key=(*self.key, index), opened=[])
 
-    def generator(self) -> np.random.Generator:
+    def generator(self, watcher: Watcher | None = None) -> np.random.Generator:
+        """Its luck goes to the `watcher`, if the recipe is `watched`."""
         # What `root.spawn` would give, but without its memory of earlier calls.
         key = (*self.root.spawn_key, *self.key)
         seed = np.random.SeedSequence(
             self.root.entropy, spawn_key=key, pool_size=self.root.pool_size
         )
-        return np.random.default_rng(seed)
+        if not (watcher and self.watched):
+            return np.random.default_rng(seed)
+        from steadystream.luck._numpy_generator import Generator
 
-    def call(self, rng: np.random.Generator | None = None) -> Any:
+        rng = Generator(seed)
+        rng._watcher = watcher
+        return rng
+
+    def start(self) -> Call:
         if self.opened:
             return self.opened.pop()
+        watcher = Watcher(Ledger())
+        return Call(self.call(self.generator(watcher)), watcher)
+
+    def call(self, rng: np.random.Generator | None = None) -> Any:
         try:
             return self.model(rng or self.generator())
         except Exception as error:

@@ -1,6 +1,6 @@
 """Choose the best of several simulated systems."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,15 +14,24 @@ from steadystream.experiments._options import (
     by_name,
     check_options,
 )
-from steadystream.experiments._recipes import Model, Seed
+from steadystream.experiments._recipes import Model, Recipe, Seed
 from steadystream.experiments._workers import drive
+from steadystream.experiments.feasibility._checks import WIDTHS, Checks
 from steadystream.experiments.published._by_method import PROCEDURES, select_by
+from steadystream.experiments.replication._ledger import OF_REPLICATIONS, has_quantile
+from steadystream.experiments.selection._constrained import Publish, each_phase, select_feasible
 from steadystream.experiments.selection._goal import Goal
 from steadystream.experiments.selection._kim_nelson import KimNelson
+from steadystream.experiments.selection._over_days import OverDays
 from steadystream.experiments.selection._paired import PairedRounds
 from steadystream.experiments.selection._result import Selection
 from steadystream.experiments.selection._rounds import Rounds
 from steadystream.methods._checks import check_choice
+
+_PAIRING_SERVES = (
+    "Controls were not used, since common random numbers already cancel the runs' luck. To use "
+    "them, leave out common_random_numbers."
+)
 
 
 def select_best(
@@ -59,8 +68,11 @@ def select_best(
         common_random_numbers: give every model the same seeds, so that chance cancels out.
         options: `metric` picks one output or statistic, `progress=True` shows a live view, and
             `max_seconds` is a wall-clock budget. `quantiles`, `stats`, `min_samples`, `warmup`,
-            `interval`, `on_invalid` and `trust_ess` are `Monitor`'s. A published procedure takes
-            `metric` and its own settings, such as `first` and `sigma`.
+            `interval`, `on_invalid` and `trust_ess` are `Monitor`'s. `terminating` and `controls`
+            are as for `replicate`.
+            With `require`, and widths as for `cheapest`, the choice is among those
+            that meet it. A published procedure takes `metric` and its own settings, such as
+            `first` and `sigma`.
 
     >>> def model(mean):
     ...     return lambda rng: iter(lambda: rng.normal(mean), None)
@@ -77,10 +89,11 @@ def select_best(
     budget = None if max_samples is None else whole_number("max_samples", max_samples, 1)
     goal = Goal(len(named), confidence, indifference, bool(minimize), budget)
     if method == "auto":
-        check_options("method='auto'", options, (*JUDGING, *EVERYWHERE))
+        constraints = ("require", *WIDTHS) if options.get("require") else ("require",)
+        check_options("method='auto'", options, (*JUDGING, *EVERYWHERE, *constraints))
     experiment = Experiment(seed, executor, options)
     experiment.require_one_row()
-    recipes, workers = experiment.recipes(named, common_random_numbers), experiment.executor
+    recipes = experiment.recipes(named, common_random_numbers)
     with experiment.showing("selection") as show:
 
         def publish(standing: Selection) -> Selection:
@@ -89,15 +102,42 @@ def select_best(
                 on_round(standing)
             return standing
 
+        def select(names: list[Hashable], goal: Goal, publish: Publish) -> Selection:
+            chosen = {name: recipes[name] for name in names}
+            return _select(chosen, goal, experiment, common_random_numbers, publish)
+
         if method != "auto":
             own = {name: x for name, x in options.items() if name not in ("metric", "progress")}
-            return publish(select_by(method, recipes, goal, own, workers))
-        Settings(**(options := experiment.options))  # refuses bad ones before a model runs
-        replicator = drive(replicator_of(list(recipes.values()), experiment.afar), workers)
-        if experiment.statistic:
-            options = {**options, "independent": replicator is not None}
-        elif replicator:
-            procedure = KimNelson(replicator, goal, options, experiment.afar, common_random_numbers)
-            return drive(procedure.run(publish), workers)
-        paired = common_random_numbers and not experiment.statistic
-        return (PairedRounds if paired else Rounds)(recipes, goal, options, workers).run(publish)
+            return publish(select_by(method, recipes, goal, own, experiment.executor))
+        Settings(**experiment.options)  # refuses bad ones before a model runs
+        if not experiment.requirements:
+            return select(list(recipes), goal, publish)
+        # Those that pass a check may have been lucky, so the choice among them has other seeds.
+        apart = {name: recipe.apart() for name, recipe in recipes.items()}
+        budgeted = {**options, "max_samples": budget}
+        checks = Checks(experiment, apart, budgeted, each_phase(goal.confidence))
+        return select_feasible(checks, select, goal, publish)
+
+
+def _select(
+    recipes: Mapping[Hashable, Recipe],
+    goal: Goal,
+    experiment: Experiment,
+    common: bool,
+    publish: Publish,
+) -> Selection:
+    options = {name: x for name, x in experiment.options.items() if name not in WIDTHS}
+    workers, statistic = experiment.executor, experiment.statistic
+    replicator = drive(replicator_of(list(recipes.values()), experiment.afar), workers)
+    if replicator and (replicator.has_arrays or not statistic):
+        kind = OverDays if replicator.has_arrays else KimNelson
+        return drive(kind(replicator, goal, options, experiment.afar, common).run(publish), workers)
+    if statistic:
+        options["independent"] = replicator is not None
+    notes = (OF_REPLICATIONS,) * bool(replicator and statistic and has_quantile(statistic))
+    paired = common and not statistic
+    if paired and options.pop("controls", None):
+        recipes = {name: replace(each, watched=False) for name, each in recipes.items()}
+        notes += (_PAIRING_SERVES,)
+    rounds = (PairedRounds if paired else Rounds)(recipes, goal, options, workers)
+    return rounds.run(lambda standing: publish(replace(standing, notes=standing.notes + notes)))

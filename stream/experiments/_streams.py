@@ -13,6 +13,7 @@ from steadystream.experiments._outputs import (
     NUMBER,
     Rows,
     as_columns,
+    by_entry,
     checked,
     is_a_series,
     is_one_observation,
@@ -20,6 +21,8 @@ from steadystream.experiments._outputs import (
     stacked,
 )
 from steadystream.experiments._recipes import ModelError, Recipe
+from steadystream.luck._ledger import Ledger
+from steadystream.luck._tap import Tap
 
 PIECE = 2**16
 
@@ -31,12 +34,13 @@ class Stream:
     """
 
     def __init__(self, recipe: Recipe) -> None:
-        self.recipe, self.habits = recipe, Habits()
+        self.recipe, self.habits = recipe, Habits(recipe.experiment)
         self.n = self.skipped = 0  # with some valid value, and with none
         self.ended = False
         self._names: tuple[str, ...] = ()
         self._items: Iterator[Any] | None = None
         self._held: Any = ()  # what is left of the latest block
+        self.tap = Tap(Ledger())  # the luck of the rows, if the recipe is watched
 
     @property
     def over(self) -> bool:
@@ -66,7 +70,6 @@ class Stream:
     def close(self) -> None:
         """Let a generator run its `finally` blocks now."""
         items, self._items, self._held, self.ended = self._items, None, (), True
-        self.habits.close()
         try:
             getattr(items, "close", lambda: None)()
         except Exception as error:
@@ -82,11 +85,16 @@ class Stream:
             return piece
         items = self._items = self._start() if self._items is None else self._items
         singles: list[Any] = []
+        watched = self.recipe.watched
         try:
             for item in items:
-                if not (isinstance(item, NUMBER) or is_one_observation(item := named(item))):
-                    break
+                if not isinstance(item, NUMBER):
+                    item = by_entry(named(item), self.recipe.vectors)
+                    if not is_one_observation(item):
+                        break
                 singles.append(item)
+                if watched:
+                    self.tap.mark()
                 if len(singles) == most:
                     return as_columns(singles, self.recipe)
             else:
@@ -96,21 +104,27 @@ class Stream:
             raise
         except Exception as error:
             raise self.recipe.blame(error) from error
-        self._held = self._as_block(item)
+        self._held = block = self._as_block(item)
+        if watched:
+            columns = block.values() if isinstance(block, Mapping) else [block]
+            length = max(map(len, columns), default=0)
+            self.tap.cover(self.n + self.skipped + len(singles) + length)
         return as_columns(singles, self.recipe)
 
     def _start(self) -> Iterator[Any]:
         recipe = self.recipe
-        output = named(recipe.call())
+        output, watcher = recipe.start()
+        output, self.tap.ledger = by_entry(named(output), recipe.vectors), watcher.ledger
         if is_one_observation(output):
-            later = (recipe.replication(run).call() for run in itertools.count(1))
+            recipes = map(recipe.replication, itertools.count(1))
+            later = (each.call(each.generator(watcher)) for each in recipes)
             return itertools.chain([output], later)
         if not is_a_series(output):
             raise InputError(
                 f"the model of {recipe.label} must yield its observations, or return a number or "
                 f"a dict of them, but it returned {output!r:.60}"
             )
-        self.habits.see(output)
+        self.habits.see_returned(output)
         whole = isinstance(output, Mapping) or (isinstance(output, np.ndarray) and output.ndim == 1)
         return iter([output] if whole else output)
 

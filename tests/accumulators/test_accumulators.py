@@ -26,7 +26,8 @@ def answer(accumulator):
             return [accumulator.values, accumulator.mser()]
         case RunningCusum():
             return list(vars(accumulator.extremes()).values())
-    return [accumulator.ordinates()]
+    spectrum = accumulator.spectrum()
+    return [accumulator.ordinates(), spectrum and spectrum.power]
 
 
 @pytest.mark.parametrize("kind", ALL)

@@ -87,6 +87,75 @@ def test_until_settled_waits_for_the_warm_up_and_not_for_precision():
     x += 8 * np.exp(-np.arange(len(x)) / 100)
     settled = ss.run(iter(x), until="settled", abs_precision=1e-6)
     assert settled.converged
-    assert 200 < settled.truncation < settled.n < ss.run(iter(x)).n
+    assert settled.n < ss.run(iter(x)).n
+    bias_left = 8 * np.exp(-np.arange(settled.truncation, settled.n) / 100).mean()
+    assert bias_left < settled.standard_error
     assert settled.grade == ("provisional" if settled.ess < 200 else "trusted")
     assert not ss.run(iter(x.cumsum()), until="settled").converged
+
+
+def test_openmm_leaves_out_a_force_that_is_not_integrated_as_its_reporter_does():
+    simulation = harmonic_wells()
+    from openmm import CustomExternalForce
+    from openmm.app import StateDataReporter
+
+    probe = CustomExternalForce("75")
+    probe.addParticle(0)
+    probe.setForceGroup(1)
+    simulation.system.addForce(probe)
+    simulation.integrator.setIntegrationForceGroups({0})
+    simulation.context.reinitialize(preserveState=True)
+    simulation.reporters.append(StateDataReporter(log := io.StringIO(), 5, potentialEnergy=True))
+    report = openmm.run(simulation, every=5, warmup=0, max_samples=50)
+    assert report.mean == pytest.approx(np.loadtxt(io.StringIO(log.getvalue())).mean())
+
+
+def free_particles(barostat):
+    mm = pytest.importorskip("openmm")
+    from openmm import app
+
+    system, nothing = mm.System(), mm.CustomExternalForce("0 * periodicdistance(x,y,z,0,0,0)")
+    system.setDefaultPeriodicBoxVectors([4, 0, 0], [0, 4, 0], [0, 0, 4])
+    for mass in [10] * 15 + [40] * 15:
+        nothing.addParticle(system.addParticle(mass))
+    system.addForce(nothing)
+    if barostat:
+        system.addForce(pressure := mm.MonteCarloBarostat(20, KELVIN, 25))
+        pressure.setRandomNumberSeed(1)
+    integrator = mm.LangevinMiddleIntegrator(KELVIN, 5, 0.01)
+    integrator.setRandomNumberSeed(1)
+    platform = mm.Platform.getPlatformByName("Reference")
+    simulation = app.Simulation(app.Topology(), system, integrator, platform)
+    # Far outside the box, where a barostat moves them most.
+    simulation.context.setPositions(np.random.default_rng(0).uniform(400, 404, (30, 3)))
+    return simulation
+
+
+@pytest.mark.parametrize("barostat", [False, True])
+def test_openmm_finds_einsteins_diffusion_coefficient_for_each_group(barostat):
+    groups = {"light": range(15), "heavy": range(15, 30)}
+    report = openmm.run(
+        free_particles(barostat), 10, "diffusion", diffusing=groups, max_samples=1500
+    )
+    for name, mass in ("light", 10), ("heavy", 40):
+        assert near(report.metrics[f"diffusion[{name}]"], R * KELVIN / mass / 5)
+        assert near(report.metrics[f"diffusion_SI[{name}]"], R * KELVIN / mass / 5 * 1e-6)
+
+
+def test_ase_finds_it_too_and_leaves_out_fixed_atoms():
+    pytest.importorskip("ase")
+    from ase import Atoms, units
+    from ase.calculators.idealgas import IdealGas
+    from ase.constraints import FixAtoms
+    from ase.md import Langevin
+
+    atoms = Atoms("Ar60", calculator=IdealGas(), constraint=FixAtoms(range(30)))
+    friction, rng = 50 / (1000 * units.fs), np.random.default_rng(0)
+    dynamics = Langevin(
+        atoms, 4 * units.fs, temperature_K=KELVIN, friction=friction, fixcm=False, rng=rng
+    )
+    report = ase.run(dynamics, every=2, metrics=["temperature", "diffusion"], max_samples=600)
+    assert near(report.metrics["diffusion"], 100 * R * KELVIN / 39.948 / 50)
+    assert "diffusion (m²/s)" in str(report)
+    with pytest.raises(ss.InputError, match="from 0 to 59"):
+        ase.run(dynamics, diffusing=[60])

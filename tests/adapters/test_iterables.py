@@ -1,5 +1,6 @@
 import asyncio
 import itertools
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -116,3 +117,62 @@ def test_wrong_guesses_get_clear_errors(call, cause):
 
 def test_chains_given_as_rows_get_a_hint():
     assert "see chains=" in ss.analyze(X[:400].reshape(4, 100)).reason
+
+
+@pytest.mark.parametrize("maker", ["pandas.DataFrame", "polars.DataFrame", "pyarrow.table"])
+def test_a_data_frame_gives_its_rows(maker):
+    library, _, function = maker.partition(".")
+    ticks = np.round(1e9 * X[:3000]).astype("timedelta64[ns]")
+    frame = getattr(pytest.importorskip(library), function)({"a": X[-3000:], "wait": ticks})
+    columns = {"a": X[-3000:], "wait": ticks.astype(float) / 1e9}
+    assert ss.run(frame) == ss.run(frame, chunks=True) == ss.run([columns], chunks=True)
+    assert ss.analyze(frame) == ss.analyze(frame, chunks=True) == ss.analyze(columns)
+    assert next(iter(ss.watch(frame))) == {name: x[0] for name, x in columns.items()}
+
+
+def test_a_frame_with_numbered_columns_gives_its_rows_and_not_those_numbers():
+    frame = pytest.importorskip("pandas").DataFrame(X[-600:].reshape(200, 3))
+    assert ss.run(frame).metrics["2"].mean == ss.analyze(frame).metrics["2"].mean
+    assert ss.run(frame).n == 200
+
+
+@pytest.mark.parametrize("form", [list, tuple, iter])
+def test_the_masks_of_rows_are_kept(form):
+    rows = np.ma.masked_greater(np.where(X[-900:] > 11, 1e6, X[-900:]).reshape(300, 3), 100)
+    report = ss.analyze(form(rows), on_invalid="skip", warmup=0)
+    assert [each.mean for each in report.metrics.values()] == pytest.approx(rows.mean(axis=0))
+    with pytest.raises(ss.InvalidObservation):
+        ss.analyze(form(rows))
+
+
+@pytest.mark.parametrize("unit", ["ns", "us", "s", "m"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda x: x,
+        list,
+        iter,
+        np.ma.masked_array,
+        lambda x: x.astype("timedelta64[us]").tolist(),
+        lambda x: ({"x": each} for each in x),
+        lambda x: list(np.stack([x, x], axis=1)),
+        lambda x: [[each, 3] for each in x],
+        lambda x: ([each, 3] for each in x),
+    ],
+)
+def test_durations_are_in_seconds(unit, form):
+    minutes = np.arange(40) % 4
+    durations = minutes.astype("timedelta64[m]").astype(f"timedelta64[{unit}]")
+    first, *others = ss.analyze(form(durations), warmup=0).metrics.values()
+    assert first.mean == pytest.approx(90)
+    assert all(each.mean in (first.mean, 3) for each in others)
+
+
+def test_durations_serve_as_times_and_are_never_taken_as_ticks():
+    times = [timedelta(minutes=each) for each in (0, 1, 4)]
+    assert ss.analyze([1, 5, 0], times=times, warmup=60).mean == 5
+    for unknown in np.array([1, "NaT"], "timedelta64[s]"), np.array([1, 2], "timedelta64[M]"):
+        with pytest.raises(ss.InvalidObservation):
+            ss.analyze(unknown)
+    with pytest.raises(ss.InputError, match="divide it by"):
+        ss.run([{"wait": np.timedelta64(5, "ns"), "queue": 1.0}] * 3)

@@ -1,28 +1,44 @@
 """Finished and running posteriors: their containers, their divergences and their summary."""
 
+import itertools
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import eight_schools
 import numpy as np
 import pytest
 from loading import judge, status_of
 from scipy.signal import lfilter
+from series import noise
 
 import steadystream as ss
 from steadystream.adapters.files import read
+from steadystream.engine import notes_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 RNG = np.random.default_rng(1)
 MU, THETA = RNG.normal(3, 2, (4, 1000)), RNG.normal(size=(4, 1000, 2))
 
 
-def inference_data(share=0.0):
+def fit(coords=None, dims=None, **groups):
+    """An InferenceData, or from ArviZ 1 on a DataTree."""
     import arviz
 
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, coords=coords, dims=dims)
+    return arviz.from_dict(groups, coords=coords, dims=dims)
+
+
+def posterior_of(data):
+    """As a Dataset, whichever the container."""
+    return getattr(data.posterior, "dataset", data.posterior)
+
+
+def inference_data(share=0.0):
     diverging = np.arange(4000).reshape(4, 1000) % 200 < 200 * share
-    return arviz.from_dict(
+    return fit(
         posterior={"mu": MU, "theta": THETA},
         sample_stats={"diverging": diverging},
         coords={"school": ["a", "b"]},
@@ -38,18 +54,20 @@ def test_every_container_gives_the_same_posterior_summary():
     assert (report.converged, report.chains, report.divergences) == (True, 4, 0)
     assert list(report.metrics) == ["mu", "theta[a]", "theta[b]"]
     assert ss.analyze(xarray.DataTree.from_dict(dict(data.items()))) == report
-    assert ss.analyze(data.posterior.transpose("school", ...)).metrics == report.metrics
+    # Without the sampler's statistics, nothing says that the draws follow its tuning.
+    bare = ss.analyze(posterior_of(data).transpose("school", ...), warmup=0)
+    assert bare.metrics == ss.analyze(data, warmup=0).metrics
     assert list(ss.analyze(data, metrics=["theta"]).metrics) == ["theta[a]", "theta[b]"]
     mu = ss.analyze(data.posterior["mu"], warmup=0)
     assert [mu.credible_low, mu.credible_high] == pytest.approx(np.quantile(MU, [0.025, 0.975]))
-    titles = str(report).splitlines()[2]
+    titles = str(report).splitlines()[3]
     assert all(title in titles for title in ("95% credible", "MC error", "tail ESS"))
     assert "interval" not in titles
     assert ss.Report.from_json(report.to_json()) == report
 
 
 def test_a_running_samplers_trace_is_judged_as_far_as_every_chain_has_come():
-    posterior = inference_data().posterior.copy(deep=True)
+    posterior = posterior_of(inference_data()).copy(deep=True)
     assert ss.analyze(posterior.isel(draw=slice(0))).n == 0
     whole = ss.analyze(posterior.isel(draw=slice(700)))
     for name in posterior:
@@ -69,27 +87,35 @@ def test_divergences_are_counted_and_over_one_percent_bar_the_stop(tmp_path, sha
 
 @pytest.mark.parametrize("one_sided", [False, True])
 def test_fewer_divergences_bar_the_stop_if_they_lie_in_the_tail_of_a_slow_parameter(one_sided):
-    import arviz
-
     rng = np.random.default_rng(4)
     slow = lfilter([1], [1, -0.85], rng.normal(size=(4, 10_500)))[:, 500:]
     scores = (
         slow + slow.std() * rng.normal(size=slow.shape) if one_sided else rng.random(slow.shape)
     )
     diverging = scores < np.quantile(scores, 0.005)
-    data = arviz.from_dict(posterior={"tau": slow}, sample_stats={"diverging": diverging})
+    data = fit(posterior={"tau": slow}, sample_stats={"diverging": diverging})
     report = ss.analyze(data)
     assert (report.converged, "in one tail" in report.reason) == (not one_sided, one_sided)
     assert ss.analyze(data, allow_divergences=True).converged
 
 
-def test_after_a_divergence_a_high_rank_rhat_is_not_put_down_to_chance():
-    import arviz
+def test_divergences_in_one_tail_end_a_run_that_is_far_from_its_target():
+    x = lfilter([1], [1, -0.95], noise((4, 100_500)))[:, 500:]
+    scores = x + x.std() * noise(x.shape, 1)
+    monitor = ss.Monitor(chains=4, posterior=True, min_ess=1e6, max_samples=x.size)
+    for chain, flags in enumerate(scores < np.quantile(scores, 0.005)):
+        notes_of(monitor).divergences[chain].add(flags)
+    for start, chain in itertools.product(range(0, x.shape[1], 500), range(4)):
+        monitor.update_many(x[chain, start : start + 500], chain)
+    assert monitor.result.cause == "divergent"
+    assert monitor.result.n < x.size / 4
 
+
+def test_after_a_divergence_a_high_rank_rhat_is_not_put_down_to_chance():
     diverging, excused = np.arange(8000).reshape(4, -1) == 1500, 0
     for seed in range(40):
         slow = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=(4, 2500)))[:, 500:]
-        data = arviz.from_dict(posterior={"tau": slow}, sample_stats={"diverging": diverging})
+        data = fit(posterior={"tau": slow}, sample_stats={"diverging": diverging})
         allowed = ss.analyze(data, allow_divergences=True)
         high = allowed.rank_rhat > 1.01
         excused += allowed.converged and high
@@ -169,3 +195,70 @@ def test_a_posterior_with_its_chains_stacked_keeps_them():
     draws = np.random.default_rng(9).normal([[3], [0], [0], [0]], size=(4, 1000))
     posterior = xarray.Dataset({"mu": (("chain", "draw"), draws)})
     assert ss.analyze(posterior.stack(sample=("chain", "draw"))) == ss.analyze(posterior)
+
+
+@pytest.fixture(scope="module")
+def kernels():
+    script = Path(eight_schools.__file__).with_name("numpyro_kernels.py")
+    return json.loads(subprocess.check_output([sys.executable, script]))
+
+
+@pytest.mark.xdist_group("numpyro kernels")
+def test_numpyro_sees_the_hamiltonian_part_of_a_gibbs_sampler(kernels):
+    plain, divergences, saturated = kernels["gibbs"]
+    report = ss.Report.from_dict(plain)
+    assert (report.converged, report.metrics["x"].cause) == (False, ss.Cause.DIVERGENT)
+    assert report.divergences == divergences
+    assert report.notes[0].startswith(f"{saturated:.1%} of the draws reached the greatest tree")
+
+
+@pytest.mark.xdist_group("numpyro kernels")
+def test_numpyro_takes_init_params_and_extra_fields_as_its_own_run_does(kernels):
+    means, shapes = kernels["started"]
+    assert means == {"x": pytest.approx([50, -50], abs=1)}
+    assert shapes == {"diverging": [2, 400], "adapt_state.step_size": [2, 400]}
+
+
+def test_the_divergences_of_any_part_of_a_compound_sampler_count():
+    parts = np.random.default_rng(5).random((4, 1000, 2)) < 0.02
+    as_in_numpyro = {f"block_states.{i}.diverging": parts[..., i] for i in range(2)}
+    for stats in {"diverging": parts}, as_in_numpyro:
+        report = ss.analyze(fit(posterior={"mu": MU}, sample_stats=stats), warmup=0)
+        assert (report.converged, report.divergences) == (False, parts.any(axis=2).sum())
+
+
+def test_a_low_bfmi_is_noted_and_bars_nothing():
+    """The E-BFMI of an AR(1) energy is 2(1 - φ)."""
+    energy = np.random.default_rng(6).normal(1e9, 1, (4, 1000))
+    assert not ss.analyze(fit(posterior={"mu": MU}, sample_stats={"energy": energy})).notes
+    energy[2] = 1e9 + lfilter([1], [1, -0.95], energy[2] - 1e9)
+    report = ss.analyze(fit(posterior={"mu": MU}, sample_stats={"energy": energy}))
+    bfmi = (np.diff(energy[2]) ** 2).mean() / energy[2].var(ddof=1)
+    assert report.converged
+    assert f"The E-BFMI of chain 2 is {bfmi:.2g}, which is below 0.3." in str(report)
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "deepest", "note"),
+    [
+        ("reached_max_treedepth", False, True, "25.0% of the draws reached the greatest"),
+        ("maxdepth_reached", False, True, "25.0% of the draws reached the greatest"),
+        ("tree_depth", 8, 10, "25.0% of the draws reached a tree depth of 10"),
+        ("tree_depth", 3, 4, None),
+    ],
+)
+def test_a_saturated_tree_depth_is_noted(name, usual, deepest, note):
+    stats = {name: np.where(np.arange(4000).reshape(4, -1) % 4, usual, deepest)}
+    report = ss.analyze(fit(posterior={"mu": MU}, sample_stats=stats))
+    assert report.converged
+    assert report.notes[0].startswith(note) if note else not report.notes
+
+
+def test_a_dict_of_chains_is_read_as_one_or_gets_a_hint():
+    draws = {"mu": MU, "theta": THETA}
+    assert ss.analyze(draws, posterior=True) == ss.analyze(fit(posterior=draws))
+    assert "4 chains of 1,000 draws, pass posterior=True" in str(ss.analyze({"mu": MU}))
+    one_chain = ss.analyze({"theta": THETA[0]}, posterior=True)
+    assert (one_chain.n, list(one_chain.metrics)) == (1000, ["theta[0]", "theta[1]"])
+    assert not one_chain.notes
+    assert "pass chains=" in ss.analyze({"mu": MU[:, :100].T}, posterior=True).notes[0]

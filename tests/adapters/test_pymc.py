@@ -28,6 +28,7 @@ def sample(example):
     nuts = pm.NUTS(model=model)
 
     def sample(callback, draws=20_000, **options):
+        nuts.tune = True  # PyMC 5.21 would take a used step's tuning draws for the posterior's
         quick = {"tune": 100, "step": nuts, "chains": 2, "cores": 1, "progressbar": False}
         quick |= {"random_seed": 1, "compute_convergence_checks": False}
         return pm.sample(draws, callback=callback, model=model, **quick | options).posterior
@@ -177,3 +178,13 @@ def test_centred_eight_schools_is_ended_early_for_its_divergences():
     assert report.n < 50_000
     diverging = idata.sample_stats.diverging
     assert diverging[:, report.discard :].sum() <= report.divergences <= diverging.sum()
+
+
+def test_a_saturated_tree_depth_is_noted(example):
+    model, stop = example["model"], Callback(max_samples=300)
+    how = {"tune": 50, "chains": 1, "progressbar": False, "compute_convergence_checks": False}
+    shallow = pm.NUTS(model=model, max_treedepth=1)
+    idata = pm.sample(300, step=shallow, callback=stop, model=model, random_seed=1, **how)
+    share = float(idata.sample_stats["reached_max_treedepth"].mean())
+    assert stop.report().notes[0].startswith(f"{share:.1%} of the draws reached the greatest")
+    assert stop.report().notes == ss.analyze(idata).notes

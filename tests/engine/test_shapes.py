@@ -34,7 +34,9 @@ def test_rank_rhat_and_tail_ess_agree_with_arviz(draws):
 
     report = ss.analyze(chains=draws, warmup=0, posterior=True)
     assert report.rank_rhat == pytest.approx(arviz.rhat(draws), abs=0.01)
-    assert report.tail_ess == pytest.approx(arviz.ess(draws, method="tail"), rel=0.25)
+    assert report.tail_ess == pytest.approx(
+        arviz.ess(draws, method="tail", prob=(0.05, 0.95)), rel=0.25
+    )
     assert report.bulk_ess == pytest.approx(arviz.ess(draws), rel=0.25)
     # The share below an end has the error of a proportion among at most 4 × 4,096 points.
     error = (0.025 / min(report.tail_ess, 16_384)) ** 0.5

@@ -63,11 +63,54 @@ def test_a_comparisons_mistakes_are_named(options, message):
         ss.compare(**{"models": DAYS, **options})
 
 
+@pytest.mark.parametrize("at_once", [64, 2])
+def test_the_points_of_a_paired_sweep_differ_as_their_paired_replications_do(at_once, monkeypatch):
+    monkeypatch.setattr("steadystream.experiments.sweeps._sweep.AT_ONCE", at_once)
+    result = ss.sweep(day, {"mean": [20, 11, 10, 5]}, metric="wait", rel_precision=0.03, seed=1)
+    assert result.converged and len({point.report.n for point in result.points}) == 1
+    _, new, now, _ = (point.report for point in result.points)
+    assert new.mean - now.mean == pytest.approx(np.mean(waits("new", new.n) - waits("now", new.n)))
+
+
+def test_steady_points_keep_in_step_but_one_that_fails_holds_none_back():
+    result = ss.sweep(queue, {"load": [0.2, -1, 0.6]}, rel_precision=0.1, seed=1)
+    light, failed, heavy = result.points
+    assert failed.failed and light.report.converged and heavy.report.converged
+    assert light.report.n == heavy.report.n
+    apart = ss.sweep(queue, {"load": [0.2, 0.6]}, common_random_numbers=False, seed=1)
+    assert apart.points[0].report.n < apart.points[1].report.n
+
+
+def test_raw_frames_have_each_replications_values():
+    options = {"metric": "wait", "seed": 1}
+    frames = [
+        ss.compare(DAYS, **options).to_frame(raw=True),
+        ss.compare(DAYS, on_invalid="skip", **options).to_frame(raw=True),
+        ss.select_best(DAYS, 0.5, common_random_numbers=True, **options).to_frame(raw=True),
+        ss.compare(DAYS, metric="s", stats={"s": "sd(wait)"}, seed=1).to_frame(raw=True),
+    ]
+    frames = [each[each.alternative == "new"] for each in frames]
+    swept = ss.sweep(day, {"mean": [10, 11]}, **options).to_frame(raw=True)
+    frames += [swept[swept["mean"] == 11], ss.replicate(DAYS["new"], seed=1).to_frame(raw=True)]
+    for frame in frames:
+        assert list(frame.replication) == list(range(len(frame))) and len(frame) >= 10
+        assert list(frame.wait) == pytest.approx(waits("new", len(frame)))
+
+
+def test_the_raw_value_of_a_steady_run_is_its_mean_after_the_cut():
+    result = ss.replicate(partial(queue, load=0.5), 3, 4096, warmup=100, seed=1)
+    runs = (queue(np.random.default_rng(x), 0.5) for x in np.random.SeedSequence(1).spawn(3))
+    assert list(result.to_frame(raw=True).x) == pytest.approx([next(x)[100:].mean() for x in runs])
+    with pytest.raises(ss.InputError, match="JSON does not store"):
+        ss.Replications.from_json(result.to_json()).to_frame(raw=True)
+
+
 def test_each_point_of_a_sweep_is_a_replicate():
     result = ss.sweep(day, {"mean": np.array([10, 20])}, rel_precision=0.03, seed=1)
     for point in result.points:
-        alone = ss.replicate(partial(day, **point.parameters), rel_precision=0.03, seed=1)
-        assert point.report == alone.report
+        alone = ss.replicate(partial(day, **point.parameters), point.report.n, seed=1)
+        for name, each in point.report.metrics.items():
+            assert each.mean == pytest.approx(alone.metrics[name].mean)
     frame = result.to_frame()
     assert list(frame)[:6] == ["parameter_mean", "metric", "mean", "low", "high", "status"]
     assert list(frame.metric) == ["wait", "served"] * 2
@@ -101,6 +144,11 @@ EXPERIMENTS = {
     "replications": partial(ss.replicate, day),
     "comparison": partial(ss.compare, HOSTILE, metric="wait"),
     "selection": partial(ss.select_best, HOSTILE, 0.5, metric="wait"),
+    "choice": partial(ss.cheapest, HOSTILE, [1, 2], {"<b>$a^$</b>": "mean(wait) >= 10.5"}),
+    "constrained": partial(
+        ss.select_best, HOSTILE, 0.5, metric="served", require={"<b>": "mean(wait) >= 10.5"}
+    ),
+    "checked": partial(ss.compare, HOSTILE, metric="wait", require={"<b>": "mean(wait) >= 10.5"}),
     "sweep": partial(
         ss.sweep, lambda rng, mean, tag: fragile(rng, mean), {"mean": [1, 2], "tag": list(HOSTILE)}
     ),

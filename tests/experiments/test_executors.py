@@ -1,9 +1,11 @@
 """The same answers on threads, processes and a real Dask cluster."""
 
+import copy
 import itertools
 import multiprocessing
 import os
 import pickle
+import random
 import signal
 import threading
 import time
@@ -13,6 +15,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from days import day as customers
 from selection import dask_cluster, repeats
 from selection_models import (
     autoregressive,
@@ -22,6 +25,7 @@ from selection_models import (
     fatal,
     fragile,
     hanging_once,
+    logged,
     normals,
     numbers,
     two_outputs,
@@ -57,10 +61,11 @@ def executor(request):
         yield request.getfixturevalue(request.param)
 
 
-def test_a_selection_is_the_same_everywhere(executor):
+def test_a_selection_is_the_same_everywhere(executor, request):
     afar = ss.select_best(MODELS, 0.01, seed=1, executor=executor)
     assert replace(afar, repeated=0) == ss.select_best(MODELS, 0.01, seed=1)
-    assert 0 < afar.repeated < afar.n / 2
+    stays_alive = request.node.callspec.params["executor"] in ("threads", "client")
+    assert afar.repeated == 0 if stays_alive else 0 < afar.repeated < afar.n / 2
 
 
 @pytest.mark.parametrize("options", [{"method": "dudewicz-dalal"}, {"method": "gupta", "sigma": 1}])
@@ -76,6 +81,7 @@ def test_replications_are_the_same_everywhere(executor, options):
 
 
 DAYS = normals(10, 10.1, 12, model=day)
+CLERKS = [partial(customers, service=service) for service in (0.4, 0.6)]
 EXPERIMENTS = {
     "replicate": partial(ss.replicate, day, rel_precision=0.01),
     "named": partial(ss.replicate, two_outputs, 2, abs_precision=0.02, quantiles=[0.9]),
@@ -86,6 +92,8 @@ EXPERIMENTS = {
     "paired": partial(
         ss.select_best, normals(0, 0.01, model=autoregressive), 0.01, common_random_numbers=True
     ),
+    "customers": partial(ss.select_best, CLERKS, 0.5, metric="wait", terminating=True),
+    "cheapest": partial(ss.cheapest, normals(1, 0.2, 0), [1, 2, 3], {"low": "mean(x) <= 0.3"}),
     "sweep": partial(ss.sweep, fragile, {"mean": [1, 2, 3]}, abs_precision=0.2),
 }
 
@@ -128,19 +136,59 @@ def test_a_model_that_raises_is_named(executor):
     assert ss.select_best(normals(0, 1), 0.5, executor=executor).best == "b"
 
 
-def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
+@pytest.mark.parametrize("stays_alive", [False, True])
+def test_a_killed_dask_worker_changes_nothing(client, tmp_path, stays_alive):
+    client.wait_for_workers(2)
     flag = tmp_path / "pid"
     models = {**MODELS, "b": partial(hanging_once, mean=0.01, flag=str(flag))}
     workers = set(client.run(os.getpid).values())
     with ThreadPoolExecutor(1) as background:
-        plain = client.get_executor()
-        choice = background.submit(ss.select_best, models, 0.01, seed=1, executor=plain)
+        executor = client if stays_alive else client.get_executor()
+        choice = background.submit(ss.select_best, models, 0.01, seed=1, executor=executor)
         while not (flag.exists() or choice.done()):
             time.sleep(0.01)
         victim = int(flag.read_text())
         assert victim in workers
         os.kill(victim, signal.SIGKILL)
         assert replace(choice.result(), repeated=0) == ss.select_best(MODELS, 0.01, seed=1)
+        assert choice.result().repeated > 0
+
+
+def test_a_dask_worker_that_is_lost_between_rounds_changes_nothing(client):
+    def kill_one(standing):
+        if not killed:
+            killed.append(next(iter(client.run(os.getpid).values())))
+            os.kill(killed[0], signal.SIGKILL)
+
+    killed = []
+    client.wait_for_workers(2)
+    choice = ss.select_best(MODELS, 0.01, seed=1, executor=client, on_round=kill_one)
+    assert replace(choice, repeated=0) == ss.select_best(MODELS, 0.01, seed=1)
+    assert choice.repeated > 0
+
+
+def test_runs_stay_alive_on_dask_and_are_closed_there(client, tmp_path):
+    client.wait_for_workers(2)
+    log = tmp_path / "log"
+    model = partial(logged, log=str(log))
+    result = ss.replicate(model, 4, abs_precision=0.01, seed=1, executor=client)
+    assert result.repeated == 0 and min(result.lengths) > 2000  # which takes several rounds
+    while log.read_text().count("closed") < 4:
+        time.sleep(0.01)
+    assert log.read_text().count("started") == 4
+
+
+def test_runs_that_use_a_global_generator_do_not_take_turns():
+    def model(rng):
+        random.seed(int(rng.integers(2**32)))
+        return iter(random.gauss, None)
+
+    with ThreadPoolExecutor(1) as thread:
+        result = ss.replicate(model, 2, abs_precision=0.03, warmup=0, seed=1, executor=thread)
+    seeds = np.random.SeedSequence(1).spawn(2)
+    alone = [list(itertools.islice(model(np.random.default_rng(x)), result.n // 2)) for x in seeds]
+    assert result.mean == pytest.approx(np.mean(alone))
+    assert result.repeated > 0 and not result.notes
 
 
 def test_dask_does_not_merge_calls_that_look_alike(client):
@@ -160,9 +208,47 @@ def test_a_model_that_cannot_travel_is_named(pool, client):
             ss.select_best(models, 0.5, executor=executor)
 
 
+def test_whatever_pickle_refuses_gets_the_same_advice(pool):
+    def local(rng):
+        return blocks(rng)
+
+    for model in local, partial(blocks, size=SPAWN.Lock()):
+        with pytest.raises(ss.InputError, match="cannot be sent to a worker"):
+            ss.replicate(model, 2, 100, executor=pool)
+
+
+@pytest.mark.parametrize("when", ["with tasks waiting", "between rounds"])
+def test_an_executor_that_is_shut_down_is_named(when):
+    class Closing(ThreadPoolExecutor):
+        """Its one thread is kept busy, so every task is still waiting at the shutdown."""
+
+        def submit(self, task):
+            futures.append(super().submit(task))
+            if len(futures) == 3:
+                self.shutdown(wait=False, cancel_futures=True)
+            return futures[-1]
+
+    futures, free, executor = [], threading.Event(), Closing(1)
+    ThreadPoolExecutor.submit(executor, free.wait)
+    if when == "between rounds":
+        executor.shutdown(wait=False)
+    try:
+        with pytest.raises(ss.ModelError, match="the executor was shut down"):
+            ss.select_best(normals(0, 1, 2), 0.5, executor=executor)
+    finally:
+        free.set()
+
+
 def test_a_dead_process_pool_is_reported():
     with ProcessPoolExecutor(1, SPAWN) as pool, pytest.raises(ss.ModelError, match="worker died"):
         ss.select_best([fatal, fatal], 0.5, executor=pool)
+
+
+class Copying(ThreadPoolExecutor):
+    """As a process pool does, it runs a copy of each task; but functions are not copied."""
+
+    def submit(self, task):
+        return super().submit(copy.deepcopy(task))
 
 
 def test_every_repeated_observation_is_counted():
@@ -171,7 +257,7 @@ def test_every_repeated_observation_is_counted():
     def counted(rng, mean):
         return (x for x, _ in zip(numbers(rng, mean), counter, strict=False))
 
-    with ThreadPoolExecutor(1) as threads:
+    with Copying(1) as threads:
         models = normals(0, 0.02, -1, model=counted)
         choice = ss.select_best(models, 0.012, seed=1, executor=threads, on_round=rounds.append)
         assert choice.n + choice.repeated == next(counter)
@@ -184,7 +270,7 @@ def test_every_repeated_observation_is_counted():
 def test_a_model_that_ignores_its_generator_is_noted():
     outside = np.random.default_rng(1)
     models = {"own": lambda rng: blocks(outside), "given": blocks}
-    with ThreadPoolExecutor(1) as threads:
+    with Copying(1) as threads:
         (note,) = ss.select_best(models, 0.02, seed=1, executor=threads).notes
     assert note.startswith("'own' gave other values")
 

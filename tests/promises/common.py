@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from random import Random
@@ -40,6 +41,43 @@ MONITORS = {
     ),
     "stopped": ([2600], {"abs_precision": 0.05}),
 }
+# From 0.2.0 on: the length of each chain, whether it has times, and the monitor's options. The cut
+# is fixed and the target is out of reach, so that no figure below depends on the rule.
+FIXED = {"warmup": 40, "abs_precision": 1e-9}
+EXPRESSIONS = {"ratio": "mean(a) / mean(b)", "spread": "sd(a)", "both": "cov(a, b)"}
+FEATURES = {
+    "statistics": ([9001], False, {**FIXED, "stats": EXPRESSIONS}),
+    "timed-statistics": ([1201], True, {**FIXED, "stats": EXPRESSIONS, "min_time": 50}),
+    "quantiles-exact": ([701, 650], False, {**FIXED, "quantiles": [0.5, 0.9]}),
+    "quantiles-sketched": ([36_001], False, {**FIXED, "stats": {"top": "quantile(a, 0.9)"}}),
+    "angles": ([901], False, {**FIXED, "angles": {"a": [9.0, 11.0]}, "trust_ess": 50}),
+    "period": ([2501], False, {**FIXED, "period": 24}),
+    "timed-period": ([1301], True, {**FIXED, "period": 30.5}),
+    "posterior": ([4301, 900], False, {**FIXED, "posterior": True, "allow_divergences": True}),
+    "gaps": ([1501], False, {**FIXED, "on_invalid": "skip", "stats": {"spread": "var(b)"}}),
+    "replications": ([61], False, {"abs_precision": 1e-9, "independent": True}),
+}
+# From 0.3.0 on, likewise.
+CURVES = {
+    "bins": "histogram(a, 9, 11, 4)",
+    "means": "by(floor(t % 3), mean(b))",
+    "medians": "by(floor(t % 2), quantile(a, 0.5))",
+}
+NEWER_FEATURES = {
+    "weights": ([901], False, {**FIXED, "weights": "b", "quantiles": [0.5]}),
+    "log-weights": ([901], False, {**FIXED, "log_weights": "b", "stop_on": ["a"]}),
+    "superchains": ([101] * 4, False, {**FIXED, "superchains": 2}),
+    "requirement": ([901], False, {**FIXED, "require": {"half": "mean(a > 10) <= 0.5"}}),
+    "known-means": ([1501], False, {**FIXED, "controls": {"b": 20.0}}),
+    "curves": ([601], False, {**FIXED, "curves": CURVES}),
+    "timed-curve": ([601], True, {**FIXED, "curves": {"bins": CURVES["bins"]}}),
+    "period-statistics": ([901], False, {**FIXED, "period": 24, "stats": {"spread": "sd(a)"}}),
+    "period-sought": ([901], False, {**FIXED, "period": "auto"}),
+    "transport": ([9001], False, {**FIXED, "stats": {"integral": "green_kubo(a, b)"}}),
+}
+ALL_FEATURES = FEATURES | NEWER_FEATURES
+# A served run takes these blocks, each flushed, so that the later ones are only in the journal.
+JOURNAL_BLOCKS = 3001, 20, 30
 # The steady-state means of the alternatives, and the flags of their server.
 ALTERNATIVES = {"best": 10.0, "close": 10.02, "poor": 12.0}
 SELECT = ["--select", "3", "--indifference", "0.01", "--minimize"]
@@ -83,6 +121,34 @@ class Source:
         self.kept = {name: np.append(self.kept[name], block[name][good]) for name in block}
         self.n, self.skipped = self.n + good.sum(), self.skipped + (~good).sum()
         return block, self.chain, times
+
+
+def feed_features(monitor, case, start=0, more=0):
+    """Give each chain of a case its observations: from `start` times its saved length,
+    up to `more` beyond that length."""
+    lengths, timed, _ = ALL_FEATURES[case]
+    for chain, length in enumerate(lengths):
+        rows = slice(start * length, length + more)
+        block = {
+            name: take(series(f"{case} {chain} {name}", level), rows.stop)
+            for name, level in (("a", 10.0), ("b", 20.0))
+        }
+        if case == "gaps":
+            block["b"][5::97] = np.nan
+        times = np.arange(rows.stop) + take(iter(Random(case).random, None), rows.stop)
+        block = {name: values[rows] for name, values in block.items()}
+        monitor.update_many(block, chain, times[rows] if timed else None)
+
+
+def feed_a_watched_model(monitor, rng, count):
+    """`rng` has to be the monitor's controls. Each output is its draw, and a little more."""
+    for index in range(monitor.n, monitor.n + count):
+        monitor.update(rng.random() + 0.01 * (index * index % 7))
+
+
+def divergent_draws():
+    draws = take(series("sampler"), 3001)
+    return {"theta": draws, "divergent__": np.arange(len(draws)) % 1000 == 700}
 
 
 def stored(release, name):
@@ -142,6 +208,7 @@ def arguments(function):
     ]
 
 
+@cache
 def flags(*command):
     """{flag: whether it takes a value}, from the command's help."""
     text = subprocess.check_output([*COMMAND, *command, "--help"], text=True)

@@ -13,6 +13,7 @@ import steadystream as ss
 
 from .common import (
     ALTERNATIVES,
+    JOURNAL_BLOCKS,
     PATIENCE,
     SELECT,
     assert_holds,
@@ -171,6 +172,16 @@ def test_a_run_resumes_from_its_state_folder(release, context, tmp_path):
     assert_is_plain_mean(report, queue.values)
 
 
+def test_a_run_resumes_with_what_was_only_in_its_journal(later_release, context, tmp_path):
+    assert ss.load(later_release / "state-journal" / "run-000001.npz").n < sum(JOURNAL_BLOCKS)
+    (run,) = stored(later_release, "state-journal.json")["status"]["runs"]
+    assert run["publishers"][0]["safe"] == sum(JOURNAL_BLOCKS)
+    queue = resume(later_release, context, tmp_path, "state-journal", {"queue": 10.0}, [], "stop")
+    report = queue["queue"].heard["stop"]["report"]
+    assert report["status"] == "converged"
+    assert_is_plain_mean(report, queue["queue"].values)
+
+
 def test_a_selection_resumes_from_its_state_folder(release, context, tmp_path):
     publishers = resume(
         release, context, tmp_path, "state-selection", ALTERNATIVES, SELECT, "selection"
@@ -190,3 +201,15 @@ def test_a_selection_resumes_from_its_state_folder(release, context, tmp_path):
 
 def test_a_checkpoint_opens_as_a_monitor(release):
     assert ss.load(release / "state-run" / "run-000001.npz").n == 3001
+
+
+def test_a_samplers_checkpoint_keeps_its_divergences(newer_release, context, tmp_path):
+    state = shutil.copytree(newer_release / "state-sampler", tmp_path / "state")
+    with serve("--state", str(state)) as address:
+        (run,) = ask(dealer(context, address), frame("status"))["status"]["runs"]
+    assert run["n"] == 3001
+    assert ss.load(state / "run-000001.npz").result.divergences == 3
+    with np.load(state / "run-000001.npz") as arrays:
+        saved = json.loads(arrays["run"].tobytes())
+    assert saved["divergence_flag"] == "divergent__"
+    assert saved["divergences"][0]["at"] == [700, 1700, 2700]

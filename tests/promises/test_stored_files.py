@@ -11,7 +11,16 @@ import pytest
 
 import steadystream as ss
 
-from .common import MONITORS, Source, assert_holds, stored
+from .common import (
+    FEATURES,
+    MONITORS,
+    NEWER_FEATURES,
+    Source,
+    assert_holds,
+    feed_a_watched_model,
+    feed_features,
+    stored,
+)
 
 
 def load(release, case):
@@ -104,3 +113,97 @@ def test_a_selection_opens_whole(release):
     for each in then["ranking"]:
         assert selection.reports[each["name"]].mean == each["report"]["mean"]
         assert each["name"] in str(selection)
+
+
+# With a fixed cut, these follow from the data alone.
+FACTS = ("mean", "sd", "n", "span", "skipped", "truncations", "credible_low", "credible_high")
+
+
+def facts(report):
+    return {name: [row[key] for key in FACTS] for name, row in report["metrics"].items()}
+
+
+def assert_same_facts(now, then):
+    assert (now["n"], facts(now).keys()) == (then["n"], facts(then).keys())
+    for name, figures in facts(then).items():
+        for key, ours, theirs in zip(FACTS, facts(now)[name], figures, strict=True):
+            assert ours == (theirs and pytest.approx(theirs, rel=1e-9)), (name, key)
+
+
+@pytest.mark.parametrize("case", FEATURES)
+def test_a_monitor_with_each_feature_opens_whole_and_goes_on(later_release, case):
+    lengths, _, options = FEATURES[case]
+    monitor = ss.load(later_release / f"monitor-{case}.npz")
+    assert_same_facts(monitor.report().to_dict(), stored(later_release, f"report-{case}.json"))
+
+    never_saved = ss.Monitor(chains=len(lengths), **options)
+    feed_features(never_saved, case, more=5000)
+    feed_features(monitor, case, start=1, more=5000)
+    again = ss.Monitor.from_bytes(monitor.to_bytes())
+    for each in monitor, again:
+        assert_same_facts(each.report().to_dict(), never_saved.report().to_dict())
+
+
+@pytest.mark.parametrize("case", FEATURES)
+def test_a_report_with_each_feature_opens_whole(later_release, case):
+    then = stored(later_release, f"report-{case}.json")
+    assert_holds(ss.Report.from_dict(then).to_dict(), then)
+
+
+@pytest.mark.parametrize("kind", ["replications", "comparison", "sweep", "selection"])
+def test_each_experiments_result_opens_whole(later_release, kind):
+    paths = sorted(later_release.glob(f"{kind}-*.json"))
+    assert len(paths) >= 2
+    for path in paths:
+        result = getattr(ss, kind.title()).from_json(path.read_text())
+        assert_holds(json.loads(result.to_json()), stored(later_release, path.name), path.name)
+        assert str(result) and result.to_frame()["mean"].notna().any()
+
+
+def data_in(report):
+    """What follows from the data alone. A transport row's value is the rule's to decide."""
+    return {
+        name: row["curve"]["value"] if row["curve"] else [row["plain_mean"] or row["mean"]]
+        for name, row in report["metrics"].items()
+        if "green_kubo" not in (row["statistic"] or "")
+    }
+
+
+def assert_same_data(now, then):
+    assert (now["n"], now["metrics"].keys()) == (then["n"], then["metrics"].keys())
+    for name, values in data_in(then).items():
+        assert data_in(now)[name] == pytest.approx(values, rel=1e-9), name
+
+
+@pytest.mark.parametrize("case", NEWER_FEATURES)
+def test_a_monitor_with_each_newer_feature_opens_whole_and_goes_on(newer_release, case):
+    lengths, _, options = NEWER_FEATURES[case]
+    monitor = ss.load(newer_release / f"monitor-{case}.npz")
+    then = stored(newer_release, f"report-{case}.json")
+    assert_same_data(monitor.report().to_dict(), then)
+    assert_holds(ss.Report.from_dict(then).to_dict(), then)
+
+    never_saved = ss.Monitor(chains=len(lengths), **options)
+    feed_features(never_saved, case, more=2000)
+    feed_features(monitor, case, start=1, more=2000)
+    assert_same_data(monitor.report().to_dict(), never_saved.report().to_dict())
+    for name, row in never_saved.report().metrics.items():
+        assert monitor.report().metrics[name].mean == (row.mean and pytest.approx(row.mean))
+
+
+def test_a_monitor_keeps_its_models_luck(newer_release):
+    rng = ss.Random(2)
+    monitor = ss.load(newer_release / "monitor-luck.npz", controls=rng)
+    assert_same_data(monitor.report().to_dict(), stored(newer_release, "report-luck.json"))
+    assert monitor.report().gain > 20
+    feed_a_watched_model(monitor, rng, 1000)
+    # A square leaves 0, 1, 4, 2, 2, 4 or 1 when it is divided by 7.
+    assert abs(monitor.report().mean - 0.52) < 2 * monitor.report().half_width < 0.01
+
+
+@pytest.mark.parametrize(("case", "best"), [("found", 3), ("none", None)])
+def test_the_cheapest_design_opens_whole(newer_release, case, best):
+    then = stored(newer_release, f"choice-{case}.json")
+    choice = ss.Choice.from_dict(then)
+    assert_holds(json.loads(choice.to_json()), then)
+    assert choice.best == best and str(choice)

@@ -8,7 +8,6 @@ It never writes over a folder. Fixtures that later code had written would prove 
 import base64
 import dataclasses
 import importlib
-import importlib.metadata
 import inspect
 import json
 import shutil
@@ -16,6 +15,7 @@ import subprocess
 import tempfile
 import threading
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import zmq
@@ -24,13 +24,18 @@ import steadystream as ss
 from steadystream.adapters.zmq import Publisher, ServiceError
 
 from .common import (
+    ALL_FEATURES,
     ALTERNATIVES,
     COMMAND,
+    JOURNAL_BLOCKS,
     MONITORS,
     SELECT,
     Source,
     arguments,
     dealer,
+    divergent_draws,
+    feed_a_watched_model,
+    feed_features,
     flags,
     frame,
     series,
@@ -51,7 +56,18 @@ ADAPTERS = [
     "zmq",
 ]
 MODULES = ["", ".accumulators", ".experiments", ".methods", *(f".adapters.{a}" for a in ADAPTERS)]
-COMMANDS = ["", "demo", "analyze", "follow", "exec", "serve", "status", "control", "keys"]
+COMMANDS = [
+    "",
+    "demo",
+    "analyze",
+    "inspect",
+    "follow",
+    "exec",
+    "serve",
+    "status",
+    "control",
+    "keys",
+]
 
 
 def write(path, plain):
@@ -68,6 +84,62 @@ def write_monitors(folder):
         ss.save(monitor, folder / f"monitor-{case}.npz")
         if monitor.stopped:
             write(folder / f"monitor-{case}.json", monitor.result.to_dict())
+
+
+def write_features(folder):
+    for case, (lengths, _, options) in ALL_FEATURES.items():
+        monitor = ss.Monitor(chains=len(lengths), **options)
+        feed_features(monitor, case)
+        ss.save(monitor, folder / f"monitor-{case}.npz")
+        (folder / f"report-{case}.json").write_text(monitor.report().to_json() + "\n")
+    rng = ss.Random(1)
+    monitor = ss.Monitor(warmup=0, auto_stop=False, controls=rng)
+    feed_a_watched_model(monitor, rng, 3001)
+    ss.save(monitor, folder / "monitor-luck.npz")
+    (folder / "report-luck.json").write_text(monitor.report().to_json() + "\n")
+
+
+def day(rng, servers=2):
+    if servers == 0:
+        raise ValueError("nobody serves")
+    return {"wait": rng.exponential(6 / servers, 50).mean(), "served": rng.poisson(50)}
+
+
+def shift(rng, servers=2):
+    while True:
+        yield rng.exponential(6 / servers, 500)
+
+
+def customers(rng, servers=2):
+    return {"wait": rng.exponential(6 / servers, rng.poisson(50))}
+
+
+def write_experiments(folder):
+    aim = {"rel_precision": 0.05, "seed": 1}
+    results = {}
+    for kind, model, metric in ("terminating", day, {"metric": "wait"}), ("steady", shift, {}):
+        models = {"two": model, "three": partial(model, servers=3)}
+        results[f"replications-{kind}"] = ss.replicate(model, quantiles=[0.5], **aim)
+        results[f"comparison-{kind}"] = ss.compare(models, **metric, **aim)
+        results[f"sweep-{kind}"] = ss.sweep(model, {"servers": [0, 2, 3]}, **aim)
+        results[f"selection-{kind}"] = ss.select_best(models, 0.1, seed=1, **metric)
+    results["replications-fishman"] = ss.replicate(shift, 8, 400, method="fishman", seed=1)
+    asked, pooled = {"late": "mean(wait > 6) <= 0.1"}, {"terminating": True, "seed": 1}
+    designs = {servers: partial(customers, servers=servers) for servers in (2, 3, 4)}
+    results |= {
+        "replications-customers": ss.replicate(
+            customers, 300, curves={"waits": "cdf(wait, 0, 6, 3)"}, controls=True, **pooled
+        ),
+        "sweep-requirement": ss.sweep(customers, {"servers": [2, 3]}, require=asked, **pooled),
+        "comparison-requirement": ss.compare(designs, require=asked, metric="wait", **pooled),
+        "selection-requirement": ss.select_best(
+            designs, 0.1, require=asked, metric="wait", **pooled
+        ),
+        "choice-found": ss.cheapest(designs, [2, 3, 4], asked, **pooled),
+        "choice-none": ss.cheapest(designs, [2, 3, 4], {"w": "mean(wait) <= 1"}, **pooled),
+    }
+    for name, result in results.items():
+        (folder / f"{name}.json").write_text(result.to_json() + "\n")
 
 
 def write_results(folder):
@@ -127,7 +199,7 @@ def status(address):
     return json.loads(subprocess.check_output([*COMMAND, "status", address, "--json"]))
 
 
-def write_checkpoint(folder, levels, server_flags, **options):
+def write_checkpoint(folder, levels, server_flags, blocks=(3001,), **options):
     """The folder as a crash would leave it, and the hellos with which its publishers come back."""
     with ExitStack() as stack:
         state = stack.enter_context(tempfile.TemporaryDirectory())
@@ -135,13 +207,25 @@ def write_checkpoint(folder, levels, server_flags, **options):
         address, steps = stack.enter_context(tapped(server))
         for name, level in levels.items():
             out = stack.enter_context(Publisher(address, name, **options))
-            out.send_many(take(series(name, level), 3001))
-            out.flush()
+            values = series(name, level)
+            for count in blocks:
+                out.send_many(take(values, count))
+                out.flush()
         seen = status(address)
         shutil.copytree(state, folder)
     heads = (json.loads(step["head"]) for step in steps)
     hellos = {head["run"]: head for head in heads if head["type"] == "hello"}
     write(folder.with_suffix(".json"), {"hellos": hellos, "status": seen})
+
+
+def write_a_samplers_checkpoint(folder):
+    """Once its publisher has ended, the divergences are in the run's own file."""
+    with tempfile.TemporaryDirectory() as state:
+        with serve("--state", state) as address:
+            with Publisher(address, "sampler", abs_precision=1e-9, posterior=True) as out:
+                out.send_many(divergent_draws())
+            status(address)
+        shutil.copytree(state, folder)
 
 
 def write_exchange(folder):
@@ -209,11 +293,17 @@ def write_surface(folder):
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent / f"release-{importlib.metadata.version('steadystream')}"
+    folder = Path(__file__).parent / f"release-{ss.__version__}"
     folder.mkdir()
     write_monitors(folder)
     write_results(folder)
     write_checkpoint(folder / "state-run", {"queue": 10.0}, [], abs_precision=0.01)
     write_checkpoint(folder / "state-selection", ALTERNATIVES, SELECT)
+    write_checkpoint(
+        folder / "state-journal", {"queue": 10.0}, [], JOURNAL_BLOCKS, abs_precision=0.01
+    )
+    write_a_samplers_checkpoint(folder / "state-sampler")
+    write_features(folder)
+    write_experiments(folder)
     write_exchange(folder)
     write_surface(folder)

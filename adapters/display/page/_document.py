@@ -2,22 +2,23 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import Any
 
-import numpy as np
-
 from steadystream._errors import InputError
+from steadystream.adapters._optional import require
 from steadystream.adapters._storage import write_atomically
 from steadystream.adapters.display._board import Shown
-from steadystream.adapters.display._extra import require
-from steadystream.adapters.display.figure._panels import MOST_CHAINS, panels
+from steadystream.adapters.display._phrases import opening_metric
+from steadystream.adapters.display.figure._panels import MOST_CHAINS
 from steadystream.adapters.display.page import _markup as markup
+from steadystream.adapters.display.page import _views as views
 from steadystream.engine import Report, slowest_first
-from steadystream.experiments import Comparison, Selection
+from steadystream.experiments import Replications
 from steadystream.experiments._results import Result
 
 # A metric of one chain takes 10 to 25 kB of a report.
@@ -39,6 +40,8 @@ def write_html(
     ...     write_html(ss.analyze([1.0, 3.0, 2.0] * 100), f"{folder}/report.html")
     """
     runs: Mapping[Any, Any]
+    if isinstance(result, Replications):
+        result = replace(result.report, notes=result.notes)
     if isinstance(result, Result):
         runs = result._runs()
     else:
@@ -50,17 +53,34 @@ def write_html(
     write_report(runs, result if isinstance(result, Result) else None, Path(path))
 
 
-def write_report(reports: Mapping[Any, Report], whole: Result | None, path: Path) -> None:
+def write_report(
+    reports: Mapping[Any, Report],
+    whole: Result | None,
+    path: Path,
+    remark: str = "",
+    error: str = "",
+) -> None:
+    """`remark` tells of runs that are not among the reports, and `error` of what ended them."""
     require("an HTML report", "plotly")
     runs = [Shown.final(markup.key(name), report) for name, report in reports.items()]
-    views = [_stored_run(run, whole, _MOST_TRACES // len(runs)) for run in runs]
+    opening = views.opening_run(runs, whole)
+    # Of too many runs, those that need a look are drawn.
+    by_need = sorted(runs, key=lambda run: (run is not opening, views.urgency(run)))
+    drawn = {run.name for run in by_need[:_MOST_TRACES]}
+    traces = _MOST_TRACES // max(1, len(drawn))
+    stored = [_stored_run(run, whole, traces * (run.name in drawn)) for run in runs]
+    overview, failure = views.overview(runs, whole, remark), markup.failure(error)
+    view = {"overview": overview, "runs": stored, "opening": opening and opening.name}
     # No "<" is left in the data, so no name can end its element.
-    data = to_json(views).replace("<", "\\u003c")
+    data = to_json(view | {"error": failure}).replace("<", "\\u003c")
     scripts = (
         f'<script type="application/json" id="data">{data}</script>\n'
-        f"<script>{plotly_script()}</script>\n<script>{asset('page.js')}</script>"
+        f"<script>{plotly_script()}</script>\n<script>{page_script()}</script>"
     )
-    parts = {"overview": markup.overview(runs, whole), **(views[0]["parts"] if views else {})}
+    first: dict[str, str] = next(
+        (each["parts"] for each in stored if each["name"] == view["opening"]), {}
+    )
+    parts = {"error": failure, **overview["parts"], **first}
     write_atomically(path, _document(parts, scripts, "script-src 'unsafe-inline'").encode())
 
 
@@ -69,33 +89,15 @@ def live_shell() -> str:
     return _document({}, scripts, "script-src 'self'; connect-src 'self'")
 
 
-def run_parts(
-    run: Shown, whole: Result | None, search: str = "", most: int | None = None
-) -> dict[str, str]:
-    return {
-        "heading": markup.heading(run),
-        "metrics": markup.metrics(run, search, most, alternative=isinstance(whole, Selection)),
-        "method": markup.method(whole if isinstance(whole, Selection | Comparison) else run.report),
-    }
-
-
-def metric_view(report: Report, metric: str, drawn: bool = True) -> dict[str, Any]:
-    pictures = panels(report, metric) if drawn else []
-    caption = markup.caption(report, metric)
-    if not drawn:
-        caption += (
-            '<p class="quiet">Only the slowest metrics are drawn, to keep the file small.</p>'
-        )
-    elif not pictures and report.metrics[metric].mean is not None:
-        caption += '<p class="quiet">This report holds the figures, but no pictures.</p>'
-    return {"name": markup.key(metric), "caption": caption, "panels": list(map(_plain, pictures))}
+def page_script() -> str:
+    return _asset("plots.js") + _asset("page.js")
 
 
 def to_json(view: object) -> str:
     return json.dumps(view, allow_nan=False, separators=(",", ":"))
 
 
-def asset(name: str) -> str:
+def _asset(name: str) -> str:
     return (files(__package__) / name).read_text("utf-8")
 
 
@@ -106,48 +108,18 @@ def plotly_script() -> str:
 
 
 def _document(parts: Mapping[str, str], scripts: str, script_policy: str) -> str:
-    blank = dict.fromkeys(("overview", "heading", "metrics", "method"), "")
-    return Template(asset("page.html")).substitute(
+    blank = dict.fromkeys(("error", "opening", "rows", "heading", "metrics", "method"), "")
+    return Template(_asset("page.html")).substitute(
         {**blank, **parts},
         policy=f"{_POLICY}; {script_policy}",
-        style=asset("page.css"),
+        style=_asset("page.css"),
         scripts=scripts,
     )
 
 
 def _stored_run(run: Shown, whole: Result | None, traces: int) -> dict[str, Any]:
-    report = run.report
-    most = max(1, traces // min(report.chains, MOST_CHAINS))
-    metrics = [
-        metric_view(report, name, i < most) for i, name in enumerate(slowest_first(report.metrics))
-    ]
-    return {
-        "name": run.name,
-        "parts": run_parts(run, whole),
-        "count": len(metrics),
-        "metrics": metrics,
-    }
-
-
-def _plain(value: Any) -> Any:
-    """A panel, or any part of one, ready for JSON."""
-    if hasattr(value, "__dataclass_fields__"):
-        return {name: _plain(part) for name, part in vars(value).items()}
-    if isinstance(value, np.ndarray):
-        return _shortened(value)
-    if isinstance(value, list | tuple):
-        return list(map(_plain, value))
-    if isinstance(value, float | np.number):
-        return float(value) if np.isfinite(value) else None
-    return value
-
-
-def _shortened(values: np.ndarray) -> Sequence[float | None]:
-    """With only the digits that a picture can show."""
-    known, digits = np.isfinite(values), 17
-    sound = values[known]
-    # Counts stay exact, since hovering shows them.
-    if len(sound) > 1 and (sound % 1).any() and (step := np.median(np.abs(np.diff(sound)))) > 0:
-        digits = 4 + int(np.log10(min(np.median(np.abs(sound)) / step, 1e13) + 1))
-    pairs = zip(values.tolist(), known.tolist(), strict=True)
-    return [float(f"{value:.{digits}g}") if usable else None for value, usable in pairs]
+    report, opening = run.report, opening_metric(run.report)
+    most = max(1, traces // min(report.chains, MOST_CHAINS)) if traces else 0
+    names = sorted(slowest_first(report.metrics), key=lambda name: name != opening)
+    metrics = [views.metric_view(report, name, i < most) for i, name in enumerate(names)]
+    return views.run_view(run, whole) | {"metrics": metrics, "opening": markup.key(opening)}

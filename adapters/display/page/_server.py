@@ -11,12 +11,15 @@ from urllib.parse import parse_qsl
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from steadystream._errors import InputError
-from steadystream.adapters.display._board import Board
-from steadystream.adapters.display._extra import require
+from steadystream.adapters._optional import require
+from steadystream.adapters.display._board import Board, Shown
 from steadystream.adapters.display._pace import SERVING, Pace
+from steadystream.adapters.display._phrases import opening_metric
 from steadystream.adapters.display.page import _document as document
 from steadystream.adapters.display.page import _markup as markup
-from steadystream.engine import slowest_first
+from steadystream.adapters.display.page import _views as views
+from steadystream.engine import Report, slowest_first
+from steadystream.experiments import Selection
 
 # Any other name would be a site that has pointed its own DNS here. Tunnels change the port.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
@@ -39,10 +42,10 @@ class PageServer:
         self._board = board
         self._files = {
             "/": ("text/html", document.live_shell().encode()),
-            "/page.js": ("text/javascript", document.asset("page.js").encode()),
+            "/page.js": ("text/javascript", document.page_script().encode()),
             "/plotly.js": ("text/javascript", document.plotly_script().encode()),
         }
-        self._asked = -math.inf
+        self._asked, self._error = -math.inf, ""
         self._pace, self._turn = Pace(SERVING, shortest_rest=0.0), threading.Lock()
         self._ending, self._end_seen = threading.Event(), threading.Event()
         self._channels: dict[int, Any] = {}
@@ -72,8 +75,9 @@ class PageServer:
     def wants_reports(self) -> bool:
         return time.monotonic() - self._asked < _WATCHING
 
-    def close(self) -> None:
-        """An open page is first given a moment to fetch the last state."""
+    def close(self, error: str = "") -> None:
+        """An open page is first given a moment to fetch the last state, and any `error`."""
+        self._error = error
         self._ending.set()
         if self.wants_reports:
             self._end_seen.wait(_FAREWELL)
@@ -112,7 +116,9 @@ class PageServer:
             self._asked, ended = time.monotonic(), self._ending.is_set()
             with self._pace.working():
                 view = _view(self._board, dict(parse_qsl(query, keep_blank_values=True)))
-                body = document.to_json({**view, "ended": ended}).encode()
+                body = document.to_json(
+                    view | {"ended": ended, "error": markup.failure(self._error)}
+                ).encode()
         if ended:
             self._end_seen.set()
         return body
@@ -120,15 +126,55 @@ class PageServer:
 
 def _view(board: Board, asked: dict[str, str]) -> dict[str, Any]:
     runs, selection = board.shown(), board.selection
-    overview = markup.overview(runs, selection)
-    if not runs:
-        return {"overview": overview, "run": None, "metric": None}
-    run = next((run for run in runs if markup.key(run.name) == asked.get("run")), runs[0])
-    names = slowest_first(run.report.metrics)
-    chosen = [name for name in names if markup.key(name) == asked.get("metric")] or names
-    parts = document.run_parts(run, selection, asked.get("search", ""), _MOST_ROWS)
-    return {
-        "overview": overview,
-        "run": {"name": markup.key(run.name), "parts": parts, "count": len(names)},
-        "metric": document.metric_view(run.report, chosen[0]) if chosen else None,
-    }
+    view: dict[str, Any] = {"overview": views.overview(runs, selection, board.remark)}
+    if (run := _chosen_run(runs, selection, asked)) is None:
+        return view | _missing("run", asked)
+    if markup.key(run.name) != asked.get("shown_run"):
+        asked = {part: name for part, name in asked.items() if part in ("metric", "search")}
+    report = run.report
+    metric = _chosen_metric(report, asked)
+    view["run"] = views.run_view(run, selection, _listed(report, metric, asked), _MOST_ROWS)
+    if metric is None:
+        return view | _missing("metric", asked)
+    return view | {"metric": views.metric_view(report, metric)}
+
+
+def _missing(kind: str, asked: dict[str, str]) -> dict[str, Any]:
+    return {"missing": {"kind": kind, "name": asked[kind]}} if kind in asked else {}
+
+
+def _chosen_run(runs: list[Shown], whole: Selection | None, asked: dict[str, str]) -> Shown | None:
+    """The one in the address; or else the one on show, unless another needs a look more."""
+    by_key: dict[str | None, Shown] = {markup.key(run.name): run for run in runs}
+    if "run" in asked:
+        return by_key.get(asked["run"])
+    opening = views.opening_run(runs, whole)
+    if (shown := by_key.get(asked.get("shown_run"))) and (
+        "zoomed" in asked or not opening or views.urgency(shown) <= views.urgency(opening)
+    ):
+        return shown
+    return opening
+
+
+def _chosen_metric(report: Report, asked: dict[str, str]) -> str | None:
+    """The slowest metric keeps changing, so the one on show stays until it is ready."""
+    by_key: dict[str | None, str] = {markup.key(name): name for name in report.metrics}
+    if "metric" in asked:
+        return by_key.get(asked["metric"])
+    shown, waiting = by_key.get(asked.get("shown_metric")), report.waiting
+    if shown is not None and ("zoomed" in asked or shown in waiting or not waiting):
+        return shown
+    return opening_metric(report)
+
+
+def _listed(report: Report, metric: str | None, asked: dict[str, str]) -> list[str]:
+    """The slowest first, of those that match the search. A row that is in use stays in view."""
+    search, metrics = asked.get("search", "").lower(), report.metrics
+    names = [
+        name
+        for name in slowest_first(metrics)
+        if search in name.lower() or search in (metrics[name].label or "").lower()
+    ]
+    first, rest = names[: _MOST_ROWS - 2], names[_MOST_ROWS - 2 :]
+    in_use = metric and markup.key(metric), asked.get("focused")
+    return first + sorted(rest, key=lambda name: markup.key(name) not in in_use)

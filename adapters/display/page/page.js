@@ -8,18 +8,20 @@ const FEWEST_TO_SEARCH = 7;
 const byId = (id) => document.getElementById(id);
 const stored = byId("data") && JSON.parse(byId("data").textContent);
 const shown = new Map();
+const unfolded = new Set();
 let last = null;
 let requests = 0;
 let timer = null;
 
 function asked() {
   const address = new URLSearchParams(location.hash.slice(1));
-  // The slowest metric keeps changing, and the pictures should not.
-  if (!address.has("metric") && last?.metric && (address.get("run") ?? last.run.name) === last.run.name) {
-    address.set("run", last.run.name);
-    address.set("metric", last.metric.name);
-  }
   address.set("search", byId("search").value);
+  // The server leaves what is on show there, unless something else has come to need a look.
+  if (last?.run) address.set("shown_run", last.run.name);
+  if (last?.metric) address.set("shown_metric", last.metric.name);
+  if (isZoomed(byId("panels"))) address.set("zoomed", "yes");
+  const focused = byId("metrics").querySelector("tr:focus-within");
+  if (focused) address.set("focused", focused.dataset.metric);
   return address;
 }
 
@@ -31,6 +33,7 @@ function changed(slot, value) {
 
 // Changing only what differs keeps the scroll position, the focus and a click in progress.
 function patch(node, model) {
+  if (node.nodeName === "TBODY") return patchRows(node, model);
   const wanted = [...model.childNodes];
   while (node.childNodes.length > wanted.length) node.lastChild.remove();
   wanted.forEach((child, i) => {
@@ -51,6 +54,26 @@ function patch(node, model) {
   });
 }
 
+// A row stays the same element wherever it moves. None moves under the pointer or the keyboard.
+function patchRows(body, model) {
+  const nameOf = (row) => JSON.stringify([row.dataset.run ?? row.textContent, row.dataset.metric]);
+  const wanted = new Map([...model.children].map((row) => [nameOf(row), row]));
+  const kept = new Map();
+  for (const row of [...body.children]) {
+    if (wanted.has(nameOf(row))) kept.set(nameOf(row), row);
+    else row.remove();
+  }
+  for (const [name, row] of kept) patch(row, wanted.get(name));
+  const inUse = body.matches(":hover, :has(:focus-visible)");
+  const order = new Set([...(inUse ? kept.keys() : []), ...wanted.keys()]);
+  const rows = [...order].map((name) => kept.get(name) ?? wanted.get(name));
+  if (rows.every((row, i) => row === body.children[i])) return;
+  // Moving a row takes the focus from it, so the others go around the one that has it.
+  const anchor = rows.findIndex((row) => row.contains(document.activeElement));
+  rows[anchor]?.before(...rows.slice(0, anchor));
+  body.append(...rows.slice(anchor + 1));
+}
+
 // The markup was escaped where it was made.
 function fill(slot, markup = "") {
   if (!changed(slot, markup)) return;
@@ -59,110 +82,60 @@ function fill(slot, markup = "") {
   patch(byId(slot), model.content);
 }
 
-function markRows(kind, name) {
-  const rows = [...document.querySelectorAll(`tr[data-${kind}]`)];
-  for (const row of rows) {
-    row.ariaCurrent = rows.length > 1 && row.dataset[kind] === name ? "true" : null;
+// A table that is too wide is set tighter, or else as cards, so that no column is out of sight.
+function fit(slot, folded) {
+  const table = slot.querySelector("table");
+  slot.classList.toggle("folded", folded && !unfolded.has(slot.id));
+  slot.classList.toggle("foldable", folded);
+  const scrolled = scrollY;
+  slot.classList.remove("tight", "cards");
+  const overflows = () => table?.offsetWidth > slot.clientWidth;
+  if (overflows()) slot.classList.add("tight");
+  if (overflows()) slot.classList.replace("tight", "cards");
+  if (scrollY !== scrolled) scrollTo(scrollX, scrolled);
+}
+
+function markRows({ run, metric }) {
+  for (const row of document.querySelectorAll("tr[data-run]")) {
+    const chosen = row.dataset.run === run?.name && [undefined, metric?.name].includes(row.dataset.metric);
+    row.ariaCurrent = chosen && row.parentNode.children.length > 1 ? "true" : null;
   }
-  return rows;
+}
+
+function filterMetrics(count) {
+  const search = byId("search").value.toLowerCase();
+  const rows = [...byId("metrics").querySelectorAll("tbody tr")];
+  for (const row of rows) {
+    row.hidden = ![row.dataset.metric, row.firstChild.textContent].some((name) => name.toLowerCase().includes(search));
+  }
+  byId("search").hidden = !search && !(count >= FEWEST_TO_SEARCH);
+  byId("unmatched").hidden = !search || rows.some((row) => !row.hidden);
+}
+
+function sayMissing({ missing }) {
+  const where = stored ? "in this report" : "here. It may not have begun yet, or it may have been removed";
+  const text = missing ? `There is no ${missing.kind} named '${missing.name}' ${where}.` : "";
+  if (changed("missing", text)) byId("missing").textContent = text;
 }
 
 function show(view) {
   last = view;
-  const { run, metric } = view;
-  if ("overview" in view) fill("overview", view.overview);
-  for (const slot of ["heading", "metrics", "method"]) fill(slot, run?.parts[slot]);
-  fill("caption", metric?.caption);
+  const { overview, run, metric } = view;
+  const parts = { ...overview.parts, ...run?.parts, caption: metric?.caption, error: view.error };
+  for (const slot of ["error", "opening", "rows", "heading", "metrics", "caption", "method"]) {
+    fill(slot, parts[slot]);
+  }
+  sayMissing(view);
+  byId("overview").hidden = !parts.opening;
   byId("run").hidden = !run;
   byId("pictures").hidden = !metric;
   document.title = run?.name ? `${run.name} · steadystream` : "steadystream";
-
-  const search = byId("search").value.toLowerCase();
-  byId("search").hidden = !search && !(run?.count >= FEWEST_TO_SEARCH);
-  markRows("run", run?.name);
-  const rows = markRows("metric", metric?.name);
-  for (const row of rows) row.hidden = !row.dataset.metric.toLowerCase().includes(search);
-  byId("unmatched").hidden = !search || rows.some((row) => !row.hidden);
-  drawPanels(metric?.panels ?? [], JSON.stringify([run?.name, metric?.name]));
-}
-
-function drawPanels(panels, subject) {
-  const grid = byId("panels");
-  grid.hidden = !panels.length;
-  const style = getComputedStyle(document.body);
-  const theme = Object.fromEntries(
-    ["ink", "quiet", "rule"].map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
-  );
-  while (grid.children.length < panels.length) {
-    const figure = grid.appendChild(document.createElement("figure"));
-    figure.innerHTML = '<figcaption><strong></strong><span></span></figcaption><div class="plot"></div>';
-  }
-  panels.forEach((panel, i) => {
-    if (!changed(i, JSON.stringify([panel, subject, theme]))) return;
-    const figure = grid.children[i];
-    figure.querySelector("strong").textContent = panel.title;
-    figure.querySelector("span").textContent = panel.note;
-    const traces = panel.marks.map((mark) => trace(mark, theme));
-    const config = { displayModeBar: false, responsive: true };
-    Plotly.react(figure.lastChild, traces, layout(panel, theme, subject), config);
-  });
-}
-
-function trace(mark, theme) {
-  const color = mark.colour === "ink" ? theme.ink : mark.colour;
-  const { x, y, label: name } = mark;
-  if (mark.kind === "band") {
-    return {
-      x: [...x, ...[...x].reverse()], y: [...y, ...[...mark.top].reverse()], name,
-      mode: "none", fill: "toself", fillcolor: `${color}38`, hoverinfo: "skip",
-    };
-  }
-  if (mark.kind === "dots") return { x, y, name, mode: "markers", marker: { color, size: 4, opacity: 0.5 } };
-  const dash = mark.kind === "dashes" ? "5px,4px" : "solid";
-  return { x, y, name, mode: "lines", line: { color, width: 1.3, dash } };
-}
-
-function axis(log, range, values, theme) {
-  const positive = values.filter((value) => value > 0);
-  const decades = Math.log10(Math.max(...positive) / Math.min(...positive));
-  return {
-    type: log ? "log" : "linear", automargin: true,
-    ...(range ? { range } : { autorange: true }),
-    gridcolor: theme.rule, zeroline: false, nticks: 6, exponentformat: "e", minexponent: 7,
-    separatethousands: true, ticklabelstandoff: 3,
-    ...(log && { tickformat: ",~g" }),
-    ...(log && decades > 1.5 && { dtick: Math.ceil(decades / 6) }),
-  };
-}
-
-function layout(panel, theme, subject) {
-  const blank = !panel.marks.length;
-  const all = (part) => panel.marks.flatMap((mark) => mark[part]);
-  // Clock times differ only in their last digits, so those are written out.
-  const longLabels = panel.x_range?.[0] > 1e7 && panel.x_range[1] < 1e14;
-  return {
-    uirevision: subject,
-    // Dragging a finger must scroll the page.
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-    showlegend: false,
-    margin: { l: 44, r: 14, t: 8, b: 40 },
-    paper_bgcolor: "rgba(0,0,0,0)",
-    plot_bgcolor: "rgba(0,0,0,0)",
-    font: { family: "system-ui, sans-serif", size: 11, color: theme.quiet },
-    xaxis: {
-      ...axis(panel.log_x, panel.x_range, all("x"), theme),
-      ...(longLabels && { exponentformat: "none", nticks: 3, tickangle: 0 }),
-      visible: !blank, title: { text: panel.x_label, standoff: 6, font: { size: 12 } },
-    },
-    yaxis: { ...axis(panel.log_y, panel.y_range, all("y"), theme), visible: !blank },
-    shapes: panel.shades.map(({ start, end, colour, opacity }) => ({
-      type: "rect", layer: "below", x0: start, x1: end, yref: "paper", y0: 0, y1: 1,
-      fillcolor: colour, opacity, line: { width: 0 },
-    })),
-    annotations: blank
-      ? [{ text: "Too little varied data", xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false }]
-      : [],
-  };
+  markRows(view);
+  filterMetrics(run?.count);
+  fit(byId("rows"), true);
+  fit(byId("metrics"), !byId("search").value);
+  drawPanels(byId("findings"), overview.panels, "");
+  drawPanels(byId("panels"), metric?.panels ?? [], [run?.name, metric?.name]);
 }
 
 function say(state, text) {
@@ -184,26 +157,42 @@ async function poll() {
   if (request !== requests) return;
   timer = setTimeout(poll, view ? POLL_MS : 2 * POLL_MS);
   if (view) show(view);
-  if (last?.ended) say("ended", "The command has ended");
+  if (last?.error) say("failed", "The command has failed");
+  else if (last?.ended) say("ended", "The command has ended");
   else if (view) say("live", "Live");
   else say("lost", "Connection lost. Trying again…");
 }
 
 function showStored() {
   const address = asked();
-  const run = stored.find(({ name }) => name === address.get("run")) ?? stored[0];
-  const metric = run?.metrics.find(({ name }) => name === address.get("metric")) ?? run?.metrics[0];
-  show({ run, metric });
+  const named = (views, name) => views?.find((view) => view.name === name);
+  const run = named(stored.runs, address.get("run") ?? stored.opening);
+  const metric = named(run?.metrics, address.get("metric") ?? run?.opening);
+  const kind = address.has("run") && !run ? "run" : address.has("metric") && run && !metric ? "metric" : null;
+  show({ ...stored, run, metric, missing: kind && { kind, name: address.get(kind) } });
 }
 
 const update = stored ? showStored : poll;
-addEventListener("hashchange", update);
+const showAgain = () => last && show(last);
+addEventListener("hashchange", async () => {
+  await update();
+  // What a click has opened may be below the fold.
+  const clicked = document.activeElement.closest("#rows, #metrics");
+  if (clicked) byId(clicked.id === "rows" ? "heading" : "caption").scrollIntoView({ block: "nearest" });
+});
+addEventListener("resize", showAgain);
 byId("search").addEventListener("input", update);
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => last && show(last));
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", showAgain);
 document.addEventListener("click", ({ target }) => {
-  const row = target.closest("tbody tr");
-  if (!row) return;
-  if (!target.closest("a")) row.querySelector("a").click();
-  else if ("metric" in row.dataset) byId("pictures").scrollIntoView({ block: "nearest" });
+  const slot = target.closest(".unfold")?.closest("[id]");
+  if (slot) {
+    if (!unfolded.delete(slot.id)) unfolded.add(slot.id);
+    showAgain();
+  }
+  const link = target.closest("tbody tr")?.querySelector("a");
+  if (link && !target.closest("a") && getSelection().isCollapsed) {
+    link.focus({ preventScroll: true });
+    link.click();
+  }
 });
 update();

@@ -5,35 +5,28 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from steadystream._description import Description, Verdict
+from steadystream._wording import plural, printable
 from steadystream.adapters.display import _phrases as phrases
 from steadystream.adapters.display._board import Board, Shown
+from steadystream.adapters.display._scales import common_range, ends
 from steadystream.adapters.display._traces import means_between
 from steadystream.engine import (
+    ANSWER,
+    CUT,
+    GAIN,
+    GRADE,
     Estimate,
-    Grade,
     Report,
-    Status,
     has_pictures,
     picture,
-    position,
-    printable,
+    sketch,
     slowest_first,
 )
 from steadystream.experiments.selection._result import Selection
 
 _BLOCKS = "▁▂▃▄▅▆▇█"
-_STYLES = {
-    Status.WARMING_UP: "yellow",
-    Status.SAMPLING: "cyan",
-    Status.CONVERGED: "green",
-    Status.EXHAUSTED: "red",
-}
-_GRADE_STYLES: dict[Grade | None, str] = {
-    Grade.TRUSTED: "green",
-    Grade.PROVISIONAL: "cyan",
-    Grade.DRIFTING: "yellow",
-    Grade.STUCK: "red",
-}
+_STYLES = {"good": "green", "going": "cyan", "caution": "yellow", "bad": "red", "plain": "dim"}
 _MOST_METRICS, _WIDEST = 12, 120
 _LINES_FOR_A_RUN = 6
 _GAP = "  "
@@ -53,6 +46,8 @@ def frame(board: Board, console: Console, width: int, height: int) -> list[Text]
 
 def sparkline(report: Report, metric: str, width: int) -> Text:
     """The chain with the latest cut. A short warm-up is stretched, so that it can be seen."""
+    if curve := report.metrics[metric].curve:
+        return Text(sketch(curve, width), "cyan")
     drawn = picture(report, metric, most_chains=1)
     if drawn is None:
         return Text()
@@ -85,14 +80,14 @@ def _runs(runs: list[Shown], console: Console, width: int, height: int) -> list[
     for run in detailed:
         lines += [*_run(run, console, width, room // len(detailed) - 1), Text()]
     if len(brief) > (spare := max(1, height - len(lines))):
-        more = Text(f"… and {phrases.plural(len(brief) - spare + 1, 'more run')}", "dim")
+        more = Text(f"… and {plural(len(brief) - spare + 1, 'more run')}", "dim")
         return [*lines, *(_heading(run, width) for run in brief[: spare - 1]), more]
     return lines + [_heading(run, width) for run in brief]
 
 
 def _heading(run: Shown, width: int) -> Text:
     line = Text() if run.name is None else _name(run.name, width // 3).append(_GAP)
-    line.append(phrases.status(run.report), f"bold {_STYLES[run.report.status]}")
+    line.append(_cell(phrases.status(run), "bold"))
     first, *others = phrases.facts(run)
     line.append(_GAP + first)
     for fact in others:
@@ -107,7 +102,8 @@ def _run(run: Shown, console: Console, width: int, height: int) -> list[Text]:
     if not has_pictures(report):
         return lines + _wrapped(report.reason, console, width)
     names = slowest_first(report.metrics)[:_MOST_METRICS]
-    header, *rows = _table(run, names, width)
+    description = phrases.described(run, None, names)
+    header, *rows = _table(run, description, width)
     lines += header
     shown = 0
     for name, row in zip(names, rows, strict=True):
@@ -123,32 +119,46 @@ def _run(run: Shown, console: Console, width: int, height: int) -> list[Text]:
     if hidden := len(report.metrics) - shown:
         waiting = sum(not each.ready for each in report.metrics.values())
         waiting -= sum(not report.metrics[name].ready for name in names[:shown])
-        more = f"… and {phrases.plural(hidden, 'more metric')}, "
-        more += f"{waiting:,} still waiting" if waiting else "all ready"
+        more = f"… and {plural(hidden, 'more metric')}, "
+        more += f"{waiting:,} not ready" if waiting else "all ready"
         lines.append(Text(more, "dim"))
-    return lines[:height]
+    return (lines + _notes(description, console, width, height - len(lines)))[:height]
 
 
-def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
+def _notes(description: Description, console: Console, width: int, height: int) -> list[Text]:
+    """As many as fit, and a count of the rest."""
+    lines, notes = list[Text](), description.notes
+    for i, note in enumerate(notes):
+        wrapped = _wrapped(note, console, width, "dim")
+        if len(lines) + len(wrapped) + (i + 1 < len(notes)) > height:
+            return [*lines, Text(f"… and {plural(len(notes) - i, 'note')}", "dim")]
+        lines += wrapped
+    return lines
+
+
+def _table(run: Shown, description: Description, width: int) -> list[list[Text]]:
     """A header and a row for each metric; on a narrow screen each takes two lines."""
-    report = run.report
-    titles = (
-        "metric",
-        phrases.interval_name(report),
-        "cut",
-        "grade",
-        "progress",
-        "left",
+    report, columns = run.report, description.columns
+    names = [row.metric or "" for row in description.rows]
+    estimates = [report.metrics[name] for name in names]
+    table = [[Text(column.title, "dim") for column in columns]]
+    table += [list(map(_cell, row.cells)) for row in description.rows]
+    cut = [i for i, column in enumerate(columns) if column.meaning == CUT.meaning]
+    judged = [i for i, column in enumerate(columns) if column in (GAIN, GRADE, ANSWER)]
+    cuts, verdicts = (_columns(table, chosen) for chosen in (cut, judged))
+    level = Text(
+        phrases.interval_name(report, estimates).replace("credible interval", "credible"), "dim"
     )
-    rows = [[Text(title, "dim") for title in titles]]
-    for name in names:
-        estimate = report.metrics[name]
+    rows = [
+        [table[0][0], level, cuts[0], verdicts[0], Text("progress", "dim"), Text("left", "dim")]
+    ]
+    for i, (name, estimate) in enumerate(zip(names, estimates, strict=True), 1):
         rows.append(
             [
                 _name(estimate.label or name, max(8, width // 5)),
                 _interval(estimate),
-                Text(position(estimate.truncation)),
-                Text(phrases.grade(estimate), _GRADE_STYLES.get(estimate.grade, "dim")),
+                cuts[i],
+                verdicts[i],
                 _bar(estimate, report.n, 6 if width < 100 else 14),
                 Text(phrases.time_left(run, estimate.remaining) or "-"),
             ]
@@ -176,8 +186,21 @@ def _table(run: Shown, names: list[str], width: int) -> list[list[Text]]:
     ]
 
 
+def _cell(cell: str | Verdict, style: str = "") -> Text:
+    if isinstance(cell, Verdict):
+        return Text.assemble((cell.text, f"{style} {_STYLES[cell.tone]}".strip()))
+    return Text(cell)
+
+
+def _columns(table: list[list[Text]], chosen: list[int]) -> list[Text]:
+    """Those columns, lined up as one."""
+    rows = [[row[i] for i in chosen] for row in table]
+    widths = _widths(rows)
+    return [_joined(row, widths) for row in rows]
+
+
 def _interval(estimate: Estimate) -> Text:
-    return Text(phrases.plus_minus(estimate), "dim italic" * phrases.is_doubtful(estimate))
+    return Text(phrases.in_short(estimate), "dim italic" * phrases.is_doubtful(estimate))
 
 
 def _bar(estimate: Estimate, n: int, width: int) -> Text:
@@ -190,42 +213,42 @@ def _bar(estimate: Estimate, n: int, width: int) -> Text:
 
 
 def _selection(selection: Selection, console: Console, width: int, height: int) -> list[Text]:
-    heading = Text.assemble(
-        ("selection", "bold"),
-        _GAP,
-        (phrases.verdict(selection), "bold green" if selection.guaranteed else "bold cyan"),
-    )
-    if heading.cell_len + len(count := _GAP + phrases.plural(selection.n, "observation")) <= width:
-        heading.append(count)
-    lines = [heading, *_wrapped(selection.reason, console, width)]
+    description = selection._describe(height)
+    heading = Text.assemble(("selection", "bold"), _GAP, _cell(description.verdict, "bold"))
+    if heading.cell_len + len(description.details) < width:
+        heading.append(f" {description.details}")
+    lines = [heading, *_wrapped(description.reason, console, width)]
     room = max(1, height - len(lines))
     ranking = selection.ranking[: room - (len(selection.ranking) > room)]
-    rows = [
-        [
-            _name(str(each.name), width // 5),
-            _interval(phrases.only_estimate(each.report)),
-            Text(each.state),
-            Text(f"{each.report.n:,}", "dim"),
-        ][: 4 if width >= 70 else 3]
-        for each in ranking
-    ]
-    widths = _widths(rows)
+    estimates = [phrases.only_estimate(each.report) for each in ranking]
+    rows = []
+    for each, estimate, row in zip(ranking, estimates, description.rows, strict=False):
+        # There is no room for why one was dropped.
+        state = "dropped" if each.state == "dropped" else str(row.cells[-1])
+        cells = [_name(str(each.name), width // 5), _interval(estimate), Text(state)]
+        rows.append(cells + [Text(f"{each.report.n:,}", "dim")] * (width >= 70))
+    widths, span = _widths(rows), common_range(estimates)
     room = max(5, width - sum(widths) - len(_GAP) * len(widths))
-    for each, row, interval in zip(ranking, rows, phrases.on_one_scale(ranking), strict=True):
+    for each, estimate, cells in zip(ranking, estimates, rows, strict=True):
         style = "green" if each.name == selection.best else "cyan"
-        whisker = Text(_whisker(interval, room), "dim" if each.state == "dropped" else style)
-        lines.append(_joined([row[0], whisker, *row[1:]], [widths[0], room, *widths[1:]]))
+        whisker = Text(_whisker(estimate, span, room), "dim" if each.state == "dropped" else style)
+        lines.append(_joined([cells[0], whisker, *cells[1:]], [widths[0], room, *widths[1:]]))
     if hidden := len(selection.ranking) - len(ranking):
-        lines.append(Text(f"… and {phrases.plural(hidden, 'more alternative')}", "dim"))
-    return lines
+        lines.append(Text(f"… and {plural(hidden, 'more alternative')}", "dim"))
+    return lines + _notes(description, console, width, height - len(lines))
 
 
-def _whisker(interval: tuple[float, ...], width: int) -> str:
-    if not interval:
+def _whisker(estimate: Estimate, span: tuple[float, float] | None, width: int) -> str:
+    """An arrow points to whatever is off the scale."""
+    if span is None or estimate.mean is None or not 0 < span[1] - span[0] < np.inf:
         return ""
-    low, mean, high = (round(share * (width - 1)) for share in interval)
-    marks = {low: "├", high: "┤", mean: "●"}
-    return " " * low + "".join(marks.get(cell, "─") for cell in range(low, high + 1))
+    low, high = ends(estimate)
+    shares = [(x - span[0]) / (span[1] - span[0]) for x in (low, estimate.mean, high)]
+    if not 0 <= shares[1] <= 1:
+        return "◀" if shares[1] < 0 else "▶".rjust(width)
+    first, mean, last = (round(min(max(share, 0), 1) * (width - 1)) for share in shares)
+    marks = {first: "├" if shares[0] >= 0 else "◀", last: "┤" if shares[2] <= 1 else "▶", mean: "●"}
+    return " " * first + "".join(marks.get(cell, "─") for cell in range(first, last + 1))
 
 
 def _name(name: str, most: int) -> Text:
@@ -237,8 +260,8 @@ def _name(name: str, most: int) -> Text:
     return Text.assemble((text if cell_len(text) <= most else f"{head}…{tail}", "bold"))
 
 
-def _wrapped(sentence: str, console: Console, width: int) -> list[Text]:
-    lines = Text(printable(sentence[:400])).wrap(console, max(width - len(_GAP), 8))
+def _wrapped(sentence: str, console: Console, width: int, style: str = "") -> list[Text]:
+    lines = Text(printable(sentence[:400]), style).wrap(console, max(width - len(_GAP), 8))
     return [Text(_GAP) + line for line in lines]
 
 

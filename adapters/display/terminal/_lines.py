@@ -5,17 +5,10 @@ import time
 from collections.abc import Callable
 from typing import TextIO
 
+from steadystream._wording import position, printable
 from steadystream.adapters.display import _phrases as phrases
 from steadystream.adapters.display._board import Board, Shown
-from steadystream.engine import (
-    Continue,
-    Event,
-    Shift,
-    Truncation,
-    position,
-    printable,
-    slowest_first,
-)
+from steadystream.engine import Continue, Event, Shift, Truncation, all_notes
 
 _WIDTH = 80
 _MOST_AT_ONCE = 8
@@ -59,14 +52,14 @@ class Lines:
     def leave(self, board: Board) -> None:
         for run in board.shown():
             self._bulletin(run)
-            self._say(run.name, run.report.n, run.report.reason)
+            for text in run.report.reason, *all_notes(run.report):
+                self._say(run.name, run.report.n, text)
 
     def _bulletin(self, run: Shown) -> None:
         report = run.report
-        parts = [phrases.status(report), *phrases.facts(run)[1:]]
-        for name in slowest_first(report.metrics)[:1]:
-            each = report.metrics[name]
-            parts.insert(1, f"{name} = {phrases.plus_minus(each)} ({phrases.grade(each)})")
+        parts = [phrases.status(run).text, *phrases.facts(run)[1:]]
+        if (name := phrases.opening_metric(report)) is not None:
+            parts.insert(1, phrases.caption(report, name))
         self._say(run.name, report.n, ", ".join(parts))
 
     def _say(self, run: str | None, n: int, text: str) -> None:
@@ -85,4 +78,6 @@ def encodable(text: str, stream: TextIO) -> str:
 def _sentence(event: Truncation | Shift) -> str:
     if isinstance(event, Shift):
         return f"The level of '{event.metric}' moved near {position(event.at)}."
+    if not event.truncation:
+        return f"'{event.metric}' has no warm-up to cut."
     return f"The warm-up of '{event.metric}' ends at {position(event.truncation)}."

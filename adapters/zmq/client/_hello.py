@@ -26,6 +26,8 @@ def prepare_hello(
     seconds = options.pop("max_seconds", None)
     settings = Settings(**options)
     own = {key: getattr(settings, key) for key in RUN_OPTIONS if options.get(key) is not None}
+    if "require" in own and settings.stats:
+        own["stats"] = settings.stats  # which now has each requirement's expression
     if seconds is not None:
         own["max_seconds"] = positive("max_seconds", seconds)
     if not all(isinstance(rule, str | float) for rule in (settings.warmup, settings.interval)):

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from steadystream._blocks import as_block, surely_usable
 from steadystream._errors import InputError, whole_number
 from steadystream.accumulators._base import LARGEST
 from steadystream.adapters.zmq.client import _lifetime
@@ -21,7 +22,7 @@ from steadystream.adapters.zmq.client._transport import Transport
 from steadystream.adapters.zmq.client._worker import Worker
 from steadystream.adapters.zmq.protocol._addresses import DEFAULT_ADDRESS
 from steadystream.adapters.zmq.protocol._limits import MIB
-from steadystream.engine import Report, as_block, surely_usable
+from steadystream.engine import Report
 from steadystream.experiments.selection._result import Selection
 
 _LOWEST = -LARGEST
@@ -31,6 +32,8 @@ _log = logging.getLogger("steadystream")
 
 class Publisher:
     """Sends one chain of a run to `steadystream serve --bind`, and hears when to stop.
+
+    For example::
 
         with Publisher("tcp://127.0.0.1:5555", run="queue", rel_precision=0.05) as out:
             while not out.stopped:

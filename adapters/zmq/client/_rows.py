@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from steadystream._blocks import UNUSABLE, quick_values, read_block
 from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.accumulators._base import LARGEST
-from steadystream.engine import UNUSABLE, quick_values, read_block
 
 
 class Rows:

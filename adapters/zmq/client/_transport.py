@@ -40,11 +40,19 @@ class Transport:
         while link.writable and (message := sender.next_message(now)):
             link.send(message)
         sender.error = sender.error or link.tend()
+        warning = self._warning(now)
+        if warning and warning != self._warned:
+            _log.warning("steadystream: %s", warning)
+        self._warned = warning
+
+    def _warning(self, now: float) -> str | None:
+        sender = self._sender
+        # A refused publisher says no more, so the server's silence then means nothing.
+        if sender.error:
+            return None if sender.result else f"{self._label}: {sender.error}"
         absent = now - max(sender.heard, self._listening_since) > _LONG_AWAY and not sender.gone
-        problem = link.absence if absent else sender.trouble
-        if problem and problem != self._warned:
-            _log.warning("steadystream: %s; %s is buffering", problem, self._label)
-        self._warned = problem
+        problem = self._link.absence if absent else sender.trouble
+        return problem and f"{problem}; {self._label} is buffering"
 
     def wait(self, done: Callable[[], object], seconds: float) -> bool:
         """Pump until `done`, for at most `seconds`. A refusal is raised."""

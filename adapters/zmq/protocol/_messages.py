@@ -5,31 +5,11 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from steadystream.adapters.zmq.protocol._limits import Refusal
+from steadystream.engine import Use, options_for
 
 VERSION = 1
 # The options that a publisher may set for its run.
-RUN_OPTIONS = (
-    "rel_precision",
-    "abs_precision",
-    "min_ess",
-    "confidence",
-    "min_samples",
-    "max_samples",
-    "warmup",
-    "interval",
-    "simultaneous",
-    "on_invalid",
-    "trust_ess",
-    "period",
-    "min_time",
-    "max_seconds",
-    "quantiles",
-    "stats",
-    "angles",
-    "until",
-    "posterior",
-    "independent",
-)
+RUN_OPTIONS = (*options_for(Use.WIRE), "max_seconds")
 Header = dict[str, Any]
 _T = TypeVar("_T")
 _KINDS = {int: "a count", str: "a string", bool: "true or false", list: "a list", dict: "an object"}

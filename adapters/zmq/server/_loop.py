@@ -6,9 +6,9 @@ import time
 import zmq
 
 from steadystream.adapters.zmq.protocol._allocator import expect_large_frames
-from steadystream.adapters.zmq.server._run import despite_output_errors
 from steadystream.adapters.zmq.server._service import Service
 from steadystream.adapters.zmq.server._sockets import Sockets, waiting
+from steadystream.adapters.zmq.server.runs._run import despite_output_errors
 
 # Seconds: the longest that one socket is read before anything else is done, and between sweeps.
 _TURN, _SWEEP = 0.002, 0.25

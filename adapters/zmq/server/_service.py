@@ -1,4 +1,4 @@
-"""When runs' news goes out. It has no socket or clock of its own."""
+"""Saves what has changed, and only then makes it known. It has no socket or clock of its own."""
 
 import json
 from collections.abc import Callable
@@ -6,14 +6,14 @@ from typing import Any
 
 from steadystream.adapters.zmq.protocol._limits import Refusal
 from steadystream.adapters.zmq.protocol._messages import Header, encode
-from steadystream.adapters.zmq.server._absence import review_chains
-from steadystream.adapters.zmq.server._checkpoints import Checkpoints
-from steadystream.adapters.zmq.server._control import obey
-from steadystream.adapters.zmq.server._plain import feed
-from steadystream.adapters.zmq.server._receiver import Receiver
-from steadystream.adapters.zmq.server._run import Run, despite_output_errors
-from steadystream.adapters.zmq.server._runs import Runs
-from steadystream.adapters.zmq.server._saving import Saving
+from steadystream.adapters.zmq.server.messages._control import obey
+from steadystream.adapters.zmq.server.messages._plain import feed
+from steadystream.adapters.zmq.server.messages._receiver import Receiver
+from steadystream.adapters.zmq.server.runs._absence import review_chains
+from steadystream.adapters.zmq.server.runs._registry import Runs
+from steadystream.adapters.zmq.server.runs._run import Run, despite_output_errors
+from steadystream.adapters.zmq.server.state._folder import StateFolder
+from steadystream.adapters.zmq.server.state._schedule import SaveSchedule
 
 SELECTION_TOPIC = "selection"
 # How long `once` waits for publishers to hear of the stop, and for late subscribers.
@@ -26,14 +26,14 @@ class Service:
     def __init__(
         self,
         runs: Runs,
-        store: Checkpoints | None,
+        store: StateFolder | None,
         once: bool = False,
         is_operator: Callable[[bytes | None], bool] = lambda key: True,
     ) -> None:
         self.runs, self.receiver = runs, Receiver(runs, durable=store is not None)
         self.broadcasts: list[list[bytes]] = []
         self.first: Run | None = None  # with `once`, the run whose report is kept for last
-        self._saving, self.once, self._is_operator = Saving(runs, store), once, is_operator
+        self._schedule, self.once, self._is_operator = SaveSchedule(runs, store), once, is_operator
         self._concluded: float | None = None
         self._unheeding: set[Run] = set()
 
@@ -60,11 +60,12 @@ class Service:
 
     def sweep(self) -> None:
         """The chores that a few times a second is often enough for."""
+        self.runs.free_dropped()
         self.runs.notice_silence()
         self.runs.notice_deadlines()
         for run in self.runs:
             review_chains(self.runs, run)
-        self._saving.tidy()
+        self._schedule.tidy()
         self.receiver.forget_the_departed()
         while self._unheeding:
             self._broadcast_stop(self._unheeding.pop())
@@ -77,7 +78,7 @@ class Service:
             self._obey(*self.receiver.orders.pop(0))
         while self.receiver.returned:
             self._conclude_with(self.receiver.returned.pop())
-        for run in self._saving.routine():
+        for run in self._schedule.routine():
             self.receiver.tell(run, news=False)
         if runs.selection and runs.selection.done and not runs.decided:
             runs.decided = True
@@ -93,7 +94,7 @@ class Service:
     def shut_down(self) -> bool:
         """Save everything; False if something could not be."""
         self.settle()
-        for run in self._saving.everything():
+        for run in self._schedule.everything():
             self.receiver.tell(run, news=False)
         return not any(run.trouble for run in self.runs)
 
@@ -121,7 +122,7 @@ class Service:
 
     def _settle(self, run: Run) -> None:
         stop = None if run.announced else run.result
-        due = self._saving.attend(run, stopping=stop is not None)
+        due = self._schedule.attend(run, stopping=stop is not None)
         for event in run.news:
             self._broadcast(run.name, event.to_dict())
         # Even if the checkpoint failed: the report is sound, and the simulation should not go on.

@@ -5,18 +5,26 @@ import math
 import numpy as np
 
 from steadystream._types import Bools, Floats, Ints
+from steadystream.engine._constants import RULE
+from steadystream.engine.decide._answers import Answer, answer, bounded
 from steadystream.engine.decide._evidence import Evidence
 from steadystream.engine.decide._gates import GATES, Cause, Grade, Role
 from steadystream.engine.decide._stopping import Status
 
-# How much a run that has not settled grows between checks.
-_UNSETTLED_GROWTH = 7 / 6, 3 / 2
-_FAR, _FAR_GROWTH = 12, 3
 _ROW = {gate.cause: row for row, gate in enumerate(GATES)}
 _ROWS = {role: np.flatnonzero([gate.role is role for gate in GATES]) for role in Role}
 _FORECAST = int(_ROWS[Role.TRUST][0])  # the gates from here on have one
 _UNSETTLED = np.array([g.grade is Grade.DRIFTING or g.cause is Cause.DISAGREEMENT for g in GATES])
 _GRADED = np.flatnonzero([gate.grade is not None for gate in GATES])
+# No bound excuses a row from these.
+_OUTRANK_A_BOUND = [
+    *_ROWS[Role.SUPPLY],
+    *_ROWS[Role.FLOOR],
+    *map(
+        _ROW.__getitem__, (Cause.UNDEFINED, Cause.COPIES, Cause.HEAVY_WEIGHTS, Cause.UNEVEN_WEIGHTS)
+    ),
+    _ROW[Cause.ESS_TARGET],
+]
 
 
 class Check:
@@ -29,9 +37,9 @@ class Check:
     def __init__(
         self, evidence: Evidence, was_steady: Bools, minor: Bools, hidden: Bools, alone: bool
     ) -> None:
-        self.evidence, self.found, self.n = evidence, evidence.found, evidence.n
+        self.evidence, self.found, self.n = evidence, evidence.found, evidence.supply.n
         found, n = self.found, self.n
-        tests = np.empty((len(GATES), len(found.mean)))
+        tests = np.empty((len(GATES), len(found.kept.mean)))
         for row, gate in enumerate(GATES):
             tests[row] = gate.test(evidence)
         tests = np.fmax(tests, 0.0)
@@ -43,7 +51,7 @@ class Check:
         self.supplied = not shut[_ROWS[Role.SUPPLY]].any()
         graded = shut[_GRADED]
         self._graded_by = np.where(graded.any(axis=0), _GRADED[graded.argmax(axis=0)], -1)
-        self.flat: Bools = (self._graded_by < 0) & evidence.flat_band
+        self.flat: Bools = (self._graded_by < 0) & evidence.steadiness.flat
         trust, floor = (tests[_ROWS[role]].max(axis=0) for role in (Role.TRUST, Role.FLOOR))
         self.steady: Bools = self.flat & (trust <= 1) & ~hidden
         self.trusted: Bools = self.steady & (floor <= 1) & self.supplied
@@ -52,21 +60,44 @@ class Check:
         idle = (self._graded_by == _ROW[Cause.CONSTANT]) & ~evidence.targets.named
         barred = (self._graded_by >= 0) | shut[_ROW[Cause.NEAR_ZERO]]
         aside = hidden | idle
+        minor = minor | evidence.targets.background
         if minor.any():
             aside |= minor & ~evidence.targets.named & ~_UNSETTLED[self._graded_by]
-        passed = (~barred & (longest < 0)) | hidden | (aside & ~((aside | minor).all() & alone))
+        passed = (~barred & (longest < 0)) | (aside & ~((aside | minor).all() & alone))
+        passed |= hidden | evidence.targets.ignored
+        self.bounded = self._answer_by_bounds(passed, shut, growth)
+        passed |= self.bounded
         self.ready: Bools = passed & self.supplied
 
-        lengths = n + found.kept * (tests.clip(1.0, 1e12) - 1)
+        lengths = n + found.kept.count * (tests.clip(1.0, 1e12) - 1)
         # The run length forecast; NaN where none can be given.
         self.needed: Floats = np.where(shut.any(axis=0), np.nan, lengths.max(axis=0))
         recent = self.gate == _ROW[Cause.RECENT_WARMUP]
-        self.needed[recent] = n * found.cut_shares[recent].max(axis=1) / evidence.largest_cut
+        self.needed[recent] = (
+            n * found.cuts.shares[recent].max(axis=1) / evidence.steadiness.largest_cut
+        )
         self.needed[self.ready] = n
-        urgency = np.where(minor, n + 0.5, np.where(np.isnan(self.needed), np.inf, self.needed))
+        urgency = np.where(minor, n + 0.5, np.nan_to_num(self.needed, nan=1e300))
+        urgency[self.gate == _ROW[Cause.WRONG_CONTROL]] = np.inf
         self.slowest = int(np.where(self.ready | hidden, -1.0 * hidden, urgency).argmax())
-        sound = ~troubled & np.isfinite(evidence.half_width)
+        sound = ~troubled & np.isfinite(evidence.interval.half_width)
         self.next_check = float(np.where(passed, n, self._next_check(lengths, sound)).max())
+
+    def _answer_by_bounds(self, passed: Bools, shut: Bools, growth: Floats) -> Bools:
+        """The requirements that too few events would hold up, but that a bound answers."""
+        kept, asked = self.found.kept, self.evidence.targets.asked
+        sparse = asked & ~passed & (self.evidence.is_share | kept.constant)
+        if not sparse.any():
+            return sparse
+        faults = np.concatenate([shut, growth > 1])[_OUTRANK_A_BOUND].any(axis=0)
+        self.evidence, answered = bounded(self.evidence, sparse & ~faults, self.trusted)
+        self.trusted |= answered
+        self.gate[answered], self._graded_by[answered] = -1, -1
+        return answered
+
+    def answer(self, row: int) -> Answer | None:
+        asked = self.evidence.targets.asked[row]
+        return answer(self.evidence, row, bool(self.trusted[row])) if asked else None
 
     @property
     def status(self) -> Status:
@@ -90,10 +121,13 @@ class Check:
         n, confirmed = self.n, lengths[_ROW[Cause.CONFIRMATION]]
         check = np.maximum(np.sqrt(n * lengths.max(axis=0)), lengths[_ROW[Cause.MIN_SAMPLES]])
         # What a suspicious trend adds is no known length, since the suspicion may pass.
-        calm = n + self.found.kept * (self.evidence.calm_growth - 1)
+        calm = n + self.found.kept.count * (self.evidence.calm.growth - 1)
         check = np.where(confirmed > n, np.where(calm > n, calm, np.sqrt(n * confirmed)), check)
-        least, most = _UNSETTLED_GROWTH
-        rough = np.where(sound, (check / 2).clip(least * n, most * n), least * n)
-        # So far from its target, a run cannot stop however soon it settles.
-        far = np.minimum(lengths[_ROW[Cause.PRECISION]] / _FAR, _FAR_GROWTH * n) * sound
-        return np.where(self.flat, check, np.maximum(rough, far))
+        # The forecast for an answer rests on the estimate, which may yet move clear of the limit.
+        fickle = self.gate == _ROW[Cause.UNDECIDED]
+        # And a transport interval shrinks at once when a long-time tail is ruled out.
+        fickle |= ~np.isnan(self.found.plateaus.ordinates)
+        check = np.where(fickle, np.minimum(check, RULE.unsettled_growth * n), check)
+        # Far from its target, a run cannot stop however soon it settles.
+        far = lengths[_ROW[Cause.PRECISION]] / RULE.far_from_target * sound
+        return np.where(self.flat, check, np.maximum(RULE.unsettled_growth * n, far))

@@ -7,13 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from steadystream._types import Ints
+from steadystream.engine._constants import RULE
 
-MOST_DIVERGENT = 0.01
-# In standard deviations: the Monte Carlo error of 400 effective draws.
-LARGEST_PULL = 0.05
 _REMEMBERED = 2**14
-# They come in clusters, so a count varies by more than its square root.
-_CLUSTER, _SURE = 4, 3
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class Tally:
     @property
     def certain(self) -> float:
         """The part of the count that further draws will surely bear out."""
-        return 1 - _SURE * math.sqrt(_CLUSTER / max(1, self.divergent))
+        return 1 - RULE.divergence_count_margin / math.sqrt(max(1, self.divergent))
 
 
 class Divergences:

@@ -1,127 +1,126 @@
 """What the gates read: one look's numbers, set beside the run's targets and its past."""
 
 from collections.abc import Collection
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from steadystream._types import Bools, Floats
-from steadystream.engine.decide._divergences import LARGEST_PULL, MOST_DIVERGENT
-from steadystream.engine.decide._settings import FIRST_CHECK, Settings, Targets
-from steadystream.engine.decide._source import SourceNotes
+from steadystream.engine._constants import RULE
+from steadystream.engine.decide._control import Control, controlled_interval
+from steadystream.engine.decide._interval import (
+    Interval,
+    interval_of,
+    margin_of_a_series,
+    margin_of_replications,
+    risks,
+    with_bands,
+)
+from steadystream.engine.decide._settings import Settings, Targets
+from steadystream.engine.decide._source import SourceNotes, SourceState
+from steadystream.engine.decide._steadiness import CalmSpell, Steadiness, chance_cut_z, suspicious_z
+from steadystream.engine.decide._supply import Supply
 from steadystream.engine.estimate._assessment import Assessment
-from steadystream.engine.estimate._error import FEWEST_EFFECTIVE
 from steadystream.engine.estimate._shapes import Shapes
-from steadystream.engine.estimate._spectrum import FLAT_BAND, largest_second_scale
 from steadystream.engine.intake._chain import Chain
 
-# Whatever follows a warm-up must last at least as long before it counts as the steady state.
-# Several chains show a drift sooner, and may each cut somewhat more.
-_LARGEST_CUT = 0.5
-# A slow swing is bound to pass some check by luck, so calm must last while the data grows by this;
-# and twice as long if it shows a trend that chance gives in one run of `1 / _SUSPICIOUS`.
-CONFIRMATION, _SUSPICIOUS = 2.5, 0.2
-_DENT, _LOOSE = 4 / 3, 0.75
-# One look has no calm spell behind it, and asks for this much more effective data instead.
-_ONE_LOOK = 0.3
-# Most runs that only just pass it do so by luck, so their intervals are this much wider.
-_LUCK = 0.2
-# So are those that hint at a second time scale: by the root of its excess over the first of these.
-_HINT = 1.2, 2.0
-# The weight of the spectra that level off: enough for an interval, and too little for a steady run.
-LEVEL, WANDERING = 0.7, 0.1
-# However low `min_samples` is, a chain with fewer observations cannot vouch for the others.
-_FEWEST_PER_CHAIN = 16
-# A ratio is far from linear in a denominator that is within this many standard errors of zero.
-_CLEARANCE = 5.0
-# Replications that stop at a target do so soonest when their variance is luckily low. It is taken
-# to be twice as large at this number, and the allowance fades with the square.
-_LUCKY_UNTIL, _SKEWED = 18, 2.0
-_TAIL, _FEWEST_BEYOND = 0.1, 4
 
-
+@dataclass(frozen=True)
 class Evidence:
-    """Arrays have a row for each metric.
+    """A `last` look is at a length that the rule did not pick, so it needs no confirming."""
 
-    `calm_since` is what was kept when a metric began to look settled, or inf if it does not.
-    A `last` look is at a length that the rule did not pick, so it needs no confirming.
-    """
+    settings: Settings
+    targets: Targets
+    last: bool
+    source: SourceState
+    supply: Supply
+    found: Assessment
+    shapes: Shapes  # ranking is slow, so these are unknown until they can matter
+    steadiness: Steadiness
+    calm: CalmSpell
+    one_look: Bools  # a last look with no calm spell behind it
+    fewest_effective: Floats
+    interval: Interval
+    control: Control | None
 
-    standard_error: Floats
-    half_width: Floats
-    t_df: Floats
-    ess: Floats
-    shared_ess: Floats
-
-    def __init__(
-        self,
+    @classmethod
+    def of(
+        cls,
         found: Assessment,
         chains: list[Chain],
         settings: Settings,
         targets: Targets,
         calm_since: Floats,
         last: bool,
-        source: SourceNotes,
-    ) -> None:
-        self.misread, self.unseeded = source.misread(), source.unseeded
-        self.rare_until = source.rare_until
-        self.shapes = Shapes.unknown(len(found.mean))  # dear, so found only when they can matter
-        self.divergences = source.tally(found.cuts, [chain.offered for chain in chains])
-        self._barring = None if settings.allow_divergences else self.divergences
-        self.divergent = self._barring.share if self._barring else 0.0
-        self.found, self.settings, self.targets, self.last = found, settings, targets, last
-        self.lengths = [chain.n for chain in chains]
-        self.n = sum(self.lengths)
-        self.min_samples = (settings.min_samples or 0) if last else settings.fewest_live
-        self.elapsed = min((each.last_time or 0) - (each.first_time or 0) for each in chains)
-        self._fewest_per_chain = 1 if settings.independent else _FEWEST_PER_CHAIN
-        self.chain_share = max(self._fewest_per_chain, self.min_samples // len(chains))
-        self.laggard = self._laggard(chains, source.lost)
+        notes: SourceNotes,
+    ) -> Self:
+        supply = Supply.of(chains, settings, last, notes.lost)
+        steadiness = Steadiness.of(found, settings)
+        calm = CalmSpell.after(calm_since, found, steadiness, supply.n)
+        confirmed = (calm.growth <= 1) & (not last) | settings.sequential | settings.independent
+        one_look = last & ~confirmed
+        # A calm spell does not show a slow relaxation that hides in a transport spectrum.
+        unconfirmed = one_look | ~np.isnan(found.plateaus.ordinates)
+        strictness = steadiness.knee_needed / RULE.trusted_knee * unconfirmed
+        fewest = settings.stop_ess * (1 + found.variance.bin_skew**2)
+        fewest *= 1 + RULE.one_look_extra * strictness
+        # Uneven weights have a gate of their own, and are not held against the ESS again.
+        fewest *= np.fmin(found.weights.ess / found.kept.count, 1.0)
+        # Many short chains are like replications, whose number is all that their error needs.
+        fewest *= ~found.in_ensemble | (settings.trust_ess > RULE.trust_ess)
+        risk = partial(risks, settings=settings, targets=targets, looks_again=notes.looks_again)
+        aimed = ~np.isnan(np.fmax(targets.absolute, targets.relative))
+        # Other chains, or a posterior's ranks, are a second check on slow swings.
+        checked = confirmed | settings.posterior | (len(chains) > 1)
 
-        # A lower `trust_ess` asks for a narrower band too, if the spectrum is seen to level off.
-        self.band_needed = FLAT_BAND * min(1.0, settings.stop_ess / FEWEST_EFFECTIVE)
-        band = found.shared_band
-        self.level: Bools = (band >= FLAT_BAND) | (found.levels_off > LEVEL)
-        self.flat_band: Bools = self.level & (band >= self.band_needed)
-        self.largest_cut = min(_LARGEST_CUT * len(chains) ** 0.15, 2 / 3)
-        # The cut makes no allowance for many metrics, so some lose much by chance. The stop does.
-        # The power allows for the many shapes that a cut is chosen from.
-        self._fluke: Bools = (found.tentative > 0) & (found.tentative < _z(len(band) ** 1.5))
-        self.late: Bools = found.cut_shares > self.largest_cut
-        calm_band = band >= self.band_needed / 2
-        self.drifting: Bools = (found.endless & ~self._fluke[:, None]) | (
-            self.late & ~calm_band[:, None]
-        )
-        calm = calm_band & ~(found.stuck | self.drifting).any(axis=1)
-        self.calm_growth, self.calm_since = self._calm_spell(calm, calm_since)
-        confirmed = (self.calm_growth <= 1) | settings.sequential | settings.independent
-        self.one_look: Bools = last & ~confirmed
-        strictness = self.band_needed / FLAT_BAND * self.one_look
-        self.fewest_effective: Floats = (
-            settings.stop_ess * (1 + found.lopsided**2) * (1 + _ONE_LOOK * strictness)
-        )
-        if settings.independent:
-            self._set_replications_interval()
-        else:
-            self._set_interval(confirmed)
-        self._set_ends()
-        self.target: Floats = np.fmax(targets.absolute, targets.relative * np.abs(found.mean))
-        # A target that has only just been met has itself carried the run on.
-        self.loose: Bools = ~(
-            (self.half_width > _LOOSE * self.target) | (targets.ess > _LOOSE**2 * self.ess)
-        )
+        def interval(found: Assessment) -> Interval:
+            if settings.independent:
+                stopped = (aimed | targets.asked) & (settings.sequential or not last)
+                margin = margin_of_replications(found, risk, stopped)
+            else:
+                flat = found.variance.knee >= RULE.trusted_knee
+                margin = margin_of_a_series(found, risk, checked & flat)
+            return interval_of(found, margin, settings.confidence, notes.shares)
 
-    @property
-    def divergent_excess(self) -> float:
-        """Over 1 if the divergences are too many, or pull some metric too far to one side."""
-        pull = np.fmax.reduce(self.shapes.pull, initial=0.0) * bool(self._barring)
-        return float(max(self.divergent / MOST_DIVERGENT, pull / LARGEST_PULL))
+        best, control = interval(found), None
+        if settings.curves:
+            flat = found.variance.knee >= RULE.trusted_knee
+            best = with_bands(best, found, risk(best.margin.ess), checked & flat)
+        if settings.controls is not None:
+            best, control = controlled_interval(
+                chains, found, settings, targets.known, steadiness.level, best, interval
+            )
+        return cls(
+            settings=settings,
+            targets=targets,
+            last=last,
+            source=notes.state(found.cuts.at, [chain.offered for chain in chains]),
+            supply=supply,
+            found=found,
+            shapes=Shapes.unknown(len(fewest)),
+            steadiness=steadiness,
+            calm=calm,
+            one_look=one_look,
+            fewest_effective=fewest,
+            interval=best,
+            control=control,
+        )
 
     @property
-    def hopeless(self) -> bool:
-        """Too many draws have diverged for more of them to help."""
-        certain = self._barring.certain if self._barring else 0.0
-        return self.divergent_excess * certain > 1 and not self.found.endless.any()
+    def ess(self) -> Floats:
+        return self.interval.margin.ess
+
+    @property
+    def is_share(self) -> Bools:
+        """Its values lie between 0 and 1, so they vary no more than a probability's do."""
+        return self.found.kept.probability | np.isin(np.arange(len(self.ess)), self.source.shares)
+
+    @property
+    def heavy_tailed(self) -> Bools:
+        """A share that is mostly zero can look so, but it is bounded."""
+        return self.found.tail.heavy & ~np.isin(np.arange(len(self.ess)), self.source.light_tailed)
 
     @property
     def least_ess(self) -> Floats:
@@ -130,128 +129,97 @@ class Evidence:
         return np.fmin(self.ess, ranks) if self.settings.posterior else self.ess
 
     @property
+    def target(self) -> Floats:
+        """The half-width to reach."""
+        return np.fmax(self.targets.absolute, self.targets.relative * np.abs(self.interval.value))
+
+    @property
+    def loose(self) -> Bools:
+        """No target has carried the run on, as one that has only just been met has."""
+        near = self.interval.half_width > RULE.loose_target * self.target
+        return ~(near | (self.targets.ess > RULE.loose_target**2 * self.ess))
+
+    @property
+    def divergent(self) -> float:
+        """The share of the kept draws that diverged, unless that is allowed."""
+        tally = self.source.divergences
+        return tally.share if tally and not self.settings.allow_divergences else 0.0
+
+    @property
+    def divergent_excess(self) -> float:
+        """Over 1 if the divergences are too many, or pull some metric too far to one side."""
+        if not self.source.divergences or self.settings.allow_divergences:
+            return 0.0
+        pull = np.fmax.reduce(self.shapes.pull, initial=0.0) / RULE.largest_divergence_pull
+        return float(max(self.divergent / RULE.most_divergent, pull))
+
+    @property
+    def may_be_hopeless(self) -> bool:
+        """Enough draws have diverged for their pull, which takes the ranks, to end the run."""
+        tally = self.source.divergences
+        return bool(tally and tally.certain > 0 and not self.settings.allow_divergences)
+
+    @property
+    def hopeless(self) -> bool:
+        """Too many draws have diverged, or a known mean is too plainly wrong, for more to help."""
+        if self.control and (self.control.discord * self.steadiness.flat > RULE.firm_z).any():
+            return True
+        certain = self.source.divergences.certain if self.source.divergences else 0.0
+        return self.divergent_excess * certain > 1 and not self.found.cuts.endless.any()
+
+    @property
     def confirmation(self) -> Floats:
         """The growth that a calm spell still needs."""
-        critical = _z(len(self.found.mean)) * 12**0.5 * self.standard_error
-        growth: Floats = self.calm_growth * (
-            1 + (self.loose & (np.abs(self.found.trend) > critical))
-        )
+        trend, error = self.found.kept.trend, self.interval.margin.standard_error
+        suspect = self.loose & (np.abs(trend) > suspicious_z(len(trend)) * 12**0.5 * error)
+        growth: Floats = self.calm.growth * (1 + RULE.trend_calm_weight * suspect)
         return growth * (not (self.last or self.settings.independent))
+
+    @property
+    def discard(self) -> Floats:
+        """Each row's cut. Among many, one that may be chance counts as no more than the median."""
+        cuts = self.found.cuts
+        by_chance = (cuts.z < chance_cut_z(len(cuts.z))) & self.settings.rules.is_default
+        if len(cuts.z) < RULE.fewest_to_judge or not by_chance.any():
+            return cuts.discard
+        usual = np.nanquantile(cuts.discard, 0.5, method="higher")
+        return np.where(by_chance, np.minimum(cuts.discard, usual), cuts.discard)
+
+    @property
+    def knee_needed(self) -> Floats:
+        """A slow swing under fast noise can lie quiet through one look at one chain."""
+        needed, lone = self.steadiness.knee_needed, self.one_look & (len(self.supply.lengths) == 1)
+        return needed * (1 + RULE.one_look_extra * lone * needed / RULE.trusted_knee)
+
+    @property
+    def in_two_states(self) -> Bools:
+        """A run that has visited another state is sound only once such visits average out.
+
+        A sampler's draws, after its own tuning, cannot have begun in one as a mere warm-up.
+        """
+        state, skew = self.found.other_state, self.found.variance.skew
+        mixed = self.steadiness.flat & (skew <= RULE.largest_skew)
+        after_tuning = self.settings.posterior and not self.source.has_burn_in
+        return (state.returned & ~mixed) | (state.crossed & after_tuning)
+
+    @property
+    def second_stay_needed(self) -> Floats:
+        """What must follow a single crossing, before a way back is taken not to exist."""
+        state = self.found.other_state
+        return RULE.second_stay_ratio * (state.end - state.start) * state.crossed
 
     @property
     def unsure_of_cut(self) -> Bools:
         """What was cut as a decay may have been a slow swing, and nothing else prolongs the run."""
         # Independent chains do not swing together.
-        early = self.one_look & (len(self.lengths) == 1) if self.last else self.loose
-        return early & (self.found.tentative > 0) & ~self._fluke
-
-    @property
-    def two_scales(self) -> Bools:
-        """A slow swing that lay quiet by luck passes for a flat band, in one look."""
-        seen = self.found.second_scale > largest_second_scale(len(self.one_look))
-        return self.one_look & seen & (self.band_needed == FLAT_BAND)
+        early = self.one_look & (len(self.supply.lengths) == 1) if self.last else self.loose
+        return early & (self.found.cuts.tentative > 0) & ~self.steadiness.fluke
 
     def unfit_chains(self, among: Collection[int]) -> list[int]:
         """Those that are unsettled, or too short to be past the warm-up that the others had."""
-        found = self.found
-        unsettled = (self.drifting | self.late | found.stuck)[~found.constant]
-        longest = np.fmax.reduce(found.cut_shares * self.lengths, axis=None)
-        fewest = max(self.chain_share, 2 * longest)
-        return [i for i in sorted(among) if unsettled[:, i].any() or self.lengths[i] < fewest]
-
-    def _laggard(self, chains: list[Chain], lost: Collection[int]) -> int:
-        """The first chain that has yet to give its share; -1 if none has."""
-        awaited = [i for i in range(len(chains)) if i not in lost and len(chains) > 1]
-        for i in sorted(awaited, key=lambda i: self.lengths[i] > 0):
-            chain = chains[i]
-            kept = (chain.n - chain.early) * chain.has_weight
-            if chain.n < self.chain_share or kept < self._fewest_per_chain:
-                return i
-        return -1
-
-    def _calm_spell(self, calm: Bools, calm_since: Floats) -> tuple[Floats, Floats]:
-        """The growth that confirms it, and the new `calm_since`."""
-        kept = np.where(self._fluke, self.n, self.found.kept)
-        # A failed check ends a short calm spell, but only dents a long one: some fail by chance.
-        dented = np.where(_DENT * calm_since < kept, _DENT * calm_since, np.inf)
-        # What a deep cut leaves of a young run is too short a yardstick.
-        yardstick = np.maximum(kept, min(self.n, FIRST_CHECK))
-        calm_since = np.where(calm, np.minimum(calm_since, yardstick), dented)
-        return CONFIRMATION * np.minimum(calm_since, yardstick) / kept, calm_since
-
-    def _t(self, df: Floats) -> Floats:
-        from scipy.special import stdtrit
-
-        intervals = len(df) if self.settings.simultaneous else 1
-        return np.asarray(-stdtrit(df, (1 - self.settings.confidence) / 2 / intervals))
-
-    def _set_replications_interval(self) -> None:
-        """Student's, unless they are plainly skewed, or a target chose their number."""
-        found, targets = self.found, self.targets
-        self.standard_error, self.t_df, count = found.standard_error, found.df, found.kept
-        self.ess = self.shared_ess = found.ess
-        # The square of a normal mean's skewness is 6/n² on average.
-        widening = 1 + _SKEWED * np.maximum(found.skew**2 - 3 * 6 / count**2, 0.0)
-        if self.settings.sequential or not self.last:
-            aimed = ~np.isnan(np.fmax(targets.absolute, targets.relative))
-            widening *= np.sqrt(1 + aimed * (_LUCKY_UNTIL / count) ** 2)
-        self.half_width = self._t(found.df) * found.standard_error * widening
-
-    def _set_interval(self, confirmed: Bools) -> None:
-        found, settings = self.found, self.settings
-        # Among many metrics some always fail a check by chance; those long calm are excused.
-        # So are a posterior's, whose ranks are a second check.
-        excused = (confirmed | settings.posterior) & (found.shared_error > 0)
-        self.standard_error = np.where(excused, found.shared_error, found.standard_error)
-        self.shared_ess = found.ess * (found.standard_error / found.shared_error) ** 2
-        self.ess = np.where(excused, self.shared_ess, found.ess)
-        short, df = found.short & ~excused, np.where(excused, FLAT_BAND / 2, found.df)
-        # A run tends to stop when its variance estimate is luckily low; fewer df pay for that.
-        self.t_df = np.where(short, df, np.minimum(df, np.maximum(4.0, df / 3)))
-        width = self._t(self.t_df) * self.standard_error
-        doubt = np.where(confirmed, 0.0, np.where(found.tentative, 1.0, found.doubt))
-        cautious = (
-            np.fmax(self._t(found.knee_df) * found.knee_error, width) if doubt.any() else width
-        )
-        # Skewed output looks tamest when it has missed its large excursions, which is just when
-        # the mean is off. So also allow for some skew that falls with the sample size alone.
-        widening = 1 + 4 * found.skew**2 + found.lopsided / np.sqrt(self.ess)
-        passes = ~confirmed & ~short & (self.ess >= self.fewest_effective)
-        widening += _LUCK * found.doubt * passes * self.band_needed / FLAT_BAND
-        widening *= np.where(
-            passes,
-            np.sqrt(np.fmin(np.fmax(found.second_scale, _HINT[0]), _HINT[1]) / _HINT[0]),
-            1.0,
-        )
-        self.half_width = (width + doubt * (cautious - width)) * widening
-
-    def _set_ends(self) -> None:
-        """A quantile's interval is mapped back through its distribution, which `stretch`es it."""
-        found, linear = self.found, self.half_width
-        self.near_pole: Bools = found.clearance < _CLEARANCE
-        self.half_width = np.where(self.near_pole, np.nan, linear)
-        self.low, self.high = found.mean - self.half_width, found.mean + self.half_width
-        tails = np.full(len(linear), np.nan)
-        for row in np.flatnonzero(found.derived.astype(bool)).tolist():
-            if quantile := found.derived[row].quantile:
-                self.low[row], self.high[row] = quantile.interval(linear[row])
-                self.half_width[row] = (self.high[row] - self.low[row]) / 2
-                tails[row] = min(quantile.share, 1 - quantile.share)
-            elif (steps := found.derived[row].steps) and np.isfinite(self.half_width[row]):
-                reach = linear[row] / self.standard_error[row] / self.ess[row] ** 0.5
-                width = max(linear[row], sum(slope * each.leap(reach) for slope, each in steps))
-                self.half_width[row] = width
-                self.low[row], self.high[row] = found.mean[row] - width, found.mean[row] + width
-        # A long wait for the next value beyond a quantile does not mean that it is stuck.
-        waiting = (tails < _TAIL) & found.stuck.any(axis=1)
-        self.few_beyond: Bools = (tails * found.kept < _FEWEST_BEYOND) | waiting
-        self.stretch: Floats = self.half_width / linear
-        self.too_far_out: Bools = np.isfinite(linear) & np.isnan(self.low) & ~self.near_pole
-
-
-@lru_cache
-def _z(trials: float) -> float:
-    """The z that counts as suspicious when it is the largest of so many."""
-    from scipy.special import ndtri
-
-    return -float(ndtri(_SUSPICIOUS / 2 / trials))
+        found, steadiness, lengths = self.found, self.steadiness, self.supply.lengths
+        troubled = steadiness.drifting | steadiness.late | found.agreement.stuck
+        unsettled = troubled[~found.kept.constant]
+        longest = np.fmax.reduce(found.cuts.shares * lengths, axis=None)
+        fewest = max(self.supply.chain_share, 2 * longest)
+        return [i for i in sorted(among) if unsettled[:, i].any() or lengths[i] < fewest]

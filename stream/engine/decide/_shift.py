@@ -6,13 +6,11 @@ import numpy as np
 
 from steadystream._types import Bools, Floats
 from steadystream.accumulators._cells import Cells
-from steadystream.accumulators._cusum import excursion
+from steadystream.accumulators._cusum import Cusum
 from steadystream.accumulators._span import Span, cell_at
+from steadystream.engine._constants import RULE
 from steadystream.engine.intake._chain import Chain, slabs
 
-# In standard errors. A Brownian bridge passes this with probability 3e-8, which leaves room for
-# an underestimated variance, for many looks and for many metrics.
-_BRIDGE_BOUND = 3.0
 _DETECTOR_BATCHES = 128
 
 
@@ -64,11 +62,11 @@ class ShiftWatch:
                 start, (chain, rows) = slab.start, whole.holder(slab)
                 cells, _ = chain.cells(rows)
                 span = self._since_cut(cells, slab, i, chain.origin)
-                size, edge = excursion(span)
+                size, edge = Cusum(span).excursion()
                 if self.detector is not None:
                     for row in np.flatnonzero(watched[slab, i]):
                         alarms[start + row, i] = self._feed(cells, start, int(row), i, chain.origin)
-                strays = size * np.sqrt(span.weight) > _BRIDGE_BOUND * self.noise[slab]
+                strays = size * np.sqrt(span.weight) > RULE.shift_bound * self.noise[slab]
                 strays = (strays & watched[slab, i]) | alarms[slab, i]
                 moved[slab, i] = np.where(strays, chain.origin + span.edges[edge], np.nan)
                 self.earliest[slab, i][alarms[slab, i]] = span.edges[edge][alarms[slab, i]]

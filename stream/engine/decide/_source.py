@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from steadystream._types import Floats
+from steadystream.accumulators._sample import Sample
 from steadystream.engine.decide._divergences import Divergences, Tally
 
 
@@ -35,14 +36,37 @@ class LeftOut:
         return f"{'Left out' if self.explained else 'Could not read'} {count}{where}: {self.why}"
 
 
+@dataclass(frozen=True)
+class SourceState:
+    """The part of `SourceNotes` that the gates read, as it stands at one look."""
+
+    misread: LeftOut | None
+    has_burn_in: bool
+    unseeded: bool
+    rare_until: int
+    looks_again: bool
+    shares: tuple[int, ...]
+    light_tailed: tuple[int, ...]
+    divergences: Tally | None
+
+
 @dataclass
 class SourceNotes:
     accounts: dict[Hashable, Callable[[], Sequence[LeftOut]]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)  # how to show a metric's name
     # Metrics that are not what the run is for: they hold it up only if they show it unsettled.
     minor: set[str] = field(default_factory=set)
+    # Sentences for the report's notes, under keys by which their source can replace them.
+    remarks: dict[Hashable, str] = field(default_factory=dict)
+    files: dict[int, list[str]] = field(default_factory=dict)  # where each chain was read from
+    has_burn_in: bool = False  # a sampler that does not tune itself first, such as an ensemble
+    walkers: tuple[int, Sample] | None = None  # an ensemble's size, and its draws step by step
     unseeded: bool = False  # a model takes no notice of the generator that it is given
     rare_until: int = 0  # the replications in which an event that has yet to happen should show
+    looks_again: bool = False  # the caller plans its own looks, and stops at one that it likes
+    # Rows that are a share of each replication's customers, and rows that are made of such shares.
+    shares: tuple[int, ...] = ()
+    light_tailed: tuple[int, ...] = ()
     # Chains from which no more will come: why, and how many observations were set aside, if any.
     lost: dict[int, str] = field(default_factory=dict)
     aside: dict[int, int] = field(default_factory=dict)
@@ -50,7 +74,20 @@ class SourceNotes:
         default_factory=lambda: defaultdict(Divergences)
     )
 
-    def tally(self, by_metric: Floats, lengths: Sequence[int]) -> Tally | None:
+    def state(self, cuts: Floats, lengths: Sequence[int]) -> SourceState:
+        tally = self._tally(cuts, lengths)
+        return SourceState(
+            self.misread(),
+            self.has_burn_in,
+            self.unseeded,
+            self.rare_until,
+            self.looks_again,
+            self.shares,
+            self.light_tailed,
+            tally,
+        )
+
+    def _tally(self, by_metric: Floats, lengths: Sequence[int]) -> Tally | None:
         """The divergences after each chain's earliest cut; None if they are not reported."""
         if not self.divergences:
             return None

@@ -8,36 +8,30 @@ import numpy as np
 from steadystream._errors import InputError
 from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._cells import Cells
-from steadystream.accumulators._mser import MserCurve
 from steadystream.accumulators._span import BIN_EDGES, BINS, Span, cell_at
-from steadystream.engine.estimate._drift import (
-    ALONE,
-    CHEAP,
-    DEEPEST,
-    ONE_OF_SEVERAL,
-    SHARED,
-    Drift,
-    find_drift,
-)
-from steadystream.engine.estimate._flatline import flatline
+from steadystream.engine._constants import RULE
+from steadystream.engine.estimate._drift import Drift, find_drift
+from steadystream.engine.estimate._ensemble import is_ensemble, shared_start
+from steadystream.engine.estimate._flatline import Flatline, flatline
 from steadystream.engine.estimate._rules import Rules, WarmupRule
-from steadystream.engine.estimate._spectrum import Spectrum
+from steadystream.engine.estimate._smooth import converging
+from steadystream.engine.estimate._visible import visible_end
 from steadystream.engine.intake._chain import Chain
-
-FEWEST_FOR_INTERVAL = 8
-_MARGIN = 1 + 1 / 16
-# What MSER must gain by a cut that is not cheap, in variances times the statistical inefficiency.
-_CONVINCING, _SETTLED = 4.0, 50
 
 
 @dataclass(frozen=True)
 class Cut:
     kept: Span
     endless: Bools  # the rule found no end to the warm-up
-    # What tapers off may have a longer tail than it shows, so the cut is doubled, as far as this
-    # share of the run.
-    insurance: Floats | float = 0.0
-    tentative: Floats | float = 0.0
+    tentative: Floats  # the z of a deep cut that was made on slight evidence; else 0
+    visit: Floats  # rows × 2: where the run left its level, and came back; NaN if it did not
+    left_to_change: Floats  # of a series with no noise that closes in on a limit; else NaN
+
+    @staticmethod
+    def at(kept: Span, endless: Bools | bool = False) -> "Cut":
+        rows = len(kept.first)
+        nothing = np.full((rows, 3), np.nan)
+        return Cut(kept, np.full(rows, endless), np.zeros(rows), nothing[:, :2], nothing[:, 2])
 
     @staticmethod
     def by_rule(rule: WarmupRule, chain: Chain, metrics: slice) -> "Cut":
@@ -52,13 +46,13 @@ class Cut:
         else:
             series, unit = record.batch_means._batches(metrics).means, record.batch_means.batch_size
         answers = np.array([_ask(rule, each) for each in series])
-        return Cut(Span(cells, cell_at(edges, answers[:, 0] * float(unit))), answers[:, 1] == 0)
+        return Cut.at(Span(cells, cell_at(edges, answers[:, 0] * float(unit))), answers[:, 1] == 0)
 
     @property
     def room(self) -> Floats:
         """The share of what is kept that a decay may still take."""
         span = self.kept
-        room: Floats = (DEEPEST * span.edges[-1] - span.start) / span.weight
+        room: Floats = (RULE.deepest_cut * span.edges[-1] - span.start) / span.weight
         return room
 
     def deepened(self, drift: Drift, movable: Bools) -> "Cut":
@@ -68,12 +62,14 @@ class Cut:
             return self
         first = np.where(moves, span.cell_after(drift.fraction), span.first)
         # An estimate never rests on a sliver of the run.
-        sliver = span.edges[first] > (1 - CHEAP) * span.edges[-1]
+        sliver = span.edges[first] > (1 - RULE.cheap_cut) * span.edges[-1]
         kept = _leaving_enough(span.cells, np.where(sliver, span.first, first))
-        # A fitted decay has a margin already, so it gets half the insurance of a visible one.
-        insurance = np.where(moves, ~drift.sharp / 16, self.insurance)
         endless = self.endless | (moves & (drift.endless | sliver))
-        return Cut(kept, endless, insurance, np.maximum(self.tentative, moves * drift.tentative))
+        deep = (drift.fraction > 2 * RULE.cheap_cut) | drift.endless
+        tentative = drift.z * (moves & deep & (drift.z < RULE.firm_z))
+        return replace(
+            self, kept=kept, endless=endless, tentative=np.maximum(self.tentative, tentative)
+        )
 
     def rounded(self, stride: int) -> "Cut":
         """Up to a multiple of `stride` cells, leaving at least that many."""
@@ -83,67 +79,103 @@ class Cut:
         first = np.minimum(-(-span.first // stride) * stride, len(span.cells) - stride)
         return replace(self, kept=Span(span.cells, first))
 
-    def insured(self) -> "Cut":
-        span = self.kept
-        start = np.minimum(2 * span.start, self.insurance * span.edges[-1])
-        if (start <= span.start).all():
-            return self
-        first = np.maximum(cell_at(span.edges, start), span.first)
-        return replace(self, kept=Span(span.cells, first))
-
 
 class Cutting(NamedTuple):
+    """Each chain's cut of some rows."""
+
     cuts: list[Cut]
     constant: Bools  # chains × rows, as is the next
     stuck: Bools
+    ensemble: bool  # they are many and short, and have one cut
+
+    def latest(self) -> Floats:
+        """For each chain, the one position that serves all of the rows, as a group."""
+        return np.array([cut.kept.start.max() for cut in self.cuts])
 
 
 def fewest_for_interval(rules: Rules) -> int:
-    return 2 if rules.independent else FEWEST_FOR_INTERVAL
+    return 2 if rules.independent else RULE.fewest_for_interval
 
 
-def cut_chains(cells: list[Cells], earliest: Floats, search: bool) -> Cutting:
-    """Without a `search`, each cut is at its `earliest`, which is chains × rows."""
-    constant, stuck = np.array([flatline(each) for each in cells]).transpose(1, 0, 2)
-    if not search:
-        spans = (
-            Span(each, cell_at(each.edges, at)) for each, at in zip(cells, earliest, strict=True)
-        )
-        return Cutting([Cut(span, span.first < 0) for span in spans], constant, stuck)
-    # A flat tail has no variance, so it would win any cut.
-    movable = ~(constant | stuck) & [[c.counts[-1] >= 2 * FEWEST_FOR_INTERVAL] for c in cells]
-    cuts = _without_drift(list(map(_visible_cut, cells, earliest, movable)), movable)
-    return Cutting(cuts, constant, stuck)
+def cut_chains(
+    cells: list[Cells], earliest: Floats, rules: Rules, multiplicity: int, free: Bools | bool = True
+) -> Cutting:
+    """No cut falls before its `earliest`, which is chains × rows. Only `free` rows go further."""
+    flat = flatline(cells)
+    constant, lengths = flat.moving_cells == 0, np.array([each.counts[-1:] for each in cells])
+    single_draws = all(len(each) == each.counts[-1] == each.edges[-1] for each in cells)
+    if single_draws and is_ensemble(lengths.ravel().tolist()) and not rules.independent:
+        cuts = _of_an_ensemble(cells, earliest, rules, multiplicity)
+        return Cutting(cuts, constant, constant & constant.all(axis=0), ensemble=True)
+    if not rules.is_default:
+        spans = (Span(x, cell_at(x.edges, at)) for x, at in zip(cells, earliest, strict=True))
+        return Cutting(list(map(Cut.at, spans)), constant, flat.stuck, ensemble=False)
+    # A flat tail has no variance, so it would win any cut that could reach it.
+    movable = free & ~flat.stuck & (flat.still < (1 - RULE.deepest_cut) * lengths)
+    movable &= lengths >= RULE.fewest_to_judge
+    cuts = [
+        _visible_cut(*each, len(cells), rules.tuned)
+        for each in zip(cells, earliest, movable, strict=True)
+    ]
+    if not rules.tuned:
+        cuts = _without_drift(cuts, movable & np.isnan([cut.visit[:, 0] for cut in cuts]))
+    if len(cuts) == 1:
+        cuts = [_near_its_limit(cuts[0], flat)]
+    return Cutting(cuts, constant, flat.stuck & np.isnan(cuts[0].left_to_change), ensemble=False)
 
 
-def _visible_cut(cells: Cells, earliest: Floats, movable: Bools) -> Cut:
-    """Cut what stands out from the noise."""
-    end, tapers = _visible_end(cells, movable)
-    edges = cells.edges
-    start = np.maximum(np.floor(edges[end] * _MARGIN), earliest)
-    first = np.maximum(cell_at(edges, start), end)
-    return Cut(_leaving_enough(cells, first), np.zeros(len(first), dtype=bool), tapers / 8)
+def _of_an_ensemble(
+    cells: list[Cells], earliest: Floats, rules: Rules, multiplicity: int
+) -> list[Cut]:
+    first, remembered = shared_start(cells, multiplicity)
+    if not rules.is_default:
+        # Whatever the caller's own cut has left of the start is still there.
+        first, remembered = 0 * first, remembered | (first > 0)
+    return [
+        Cut.at(Span(each, np.maximum(first, cell_at(each.edges, at))), remembered)
+        for each, at in zip(cells, earliest, strict=True)
+    ]
+
+
+def _visible_cut(cells: Cells, earliest: Floats, movable: Bools, chains: int, tuned: bool) -> Cut:
+    """Cut what stands out from the noise. After tuning, that may be only a few draws."""
+    end, visit = visible_end(cells, movable, chains)
+    if tuned:
+        end *= cells.counts[end] < RULE.fewest_to_judge
+    start = np.maximum(cells.edges[end] * (1 + RULE.cheap_cut), earliest)
+    first = np.maximum(cell_at(cells.edges, start), end)
+    return replace(Cut.at(_leaving_enough(cells, first)), visit=visit)
+
+
+def _near_its_limit(cut: Cut, flat: Flatline) -> Cut:
+    """A series with no noise never settles, by the other tests, however close it comes."""
+    span, limits = cut.kept, {}
+    unsettled = cut.endless | (span.start > span.weight) | (flat.still[0] >= RULE.fewest_to_judge)
+    for row in np.flatnonzero(unsettled).tolist():
+        if limit := converging(span.cells.select(slice(row, row + 1)), flat.moving_cells[0, row]):
+            limits[row] = limit
+    if not limits:
+        return cut
+    rows, first, left = list(limits), span.first.copy(), cut.left_to_change.copy()
+    first[rows], left[rows] = zip(*limits.values(), strict=True)
+    noisy = np.isnan(left)
+    visit = np.where(noisy[:, None], cut.visit, np.nan)
+    return Cut(
+        _leaving_enough(span.cells, first), cut.endless & noisy, cut.tentative * noisy, visit, left
+    )
 
 
 def _without_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
     """Cut what is faint but would bias the mean. `movable` is chains × metrics."""
     if len(cuts) > 1:
         cuts = _without_common_drift(cuts, np.logical_and.reduce(movable))
-    return [
-        _without_own_drift(cut, free, ONE_OF_SEVERAL if len(cuts) > 1 else ALONE).insured()
-        for cut, free in zip(cuts, movable, strict=True)
-    ]
-
-
-def _without_own_drift(cut: Cut, movable: Bools, needs: tuple[float, float]) -> Cut:
-    # A second round finds a slow decay that a fast one hid.
-    for _ in range(2):
+    own = []
+    for cut, free in zip(cuts, movable, strict=True):
         span = cut.kept
-        drift = find_drift(span.bins, span.count, span.variance, cut.room, needs)
-        before, cut = cut, cut.deepened(drift, movable)
-        if cut is before:
-            break
-    return cut
+        # Chains mostly come with many metrics, so a drift in just one needs firm evidence.
+        drift = find_drift(span.bins, span.count, span.variance, cut.room, 1, firm=len(cuts) > 1)
+        own.append(cut.deepened(drift, free))
+    return own
 
 
 def _without_common_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
@@ -166,7 +198,7 @@ def _without_common_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
     count = np.min([span.count for span in spans], axis=0)
     variance = sum(span.variance * (span.scale / scale / len(spans)) ** 2 for span in spans)
     room = np.min([cut.room * cut.kept.weight for cut in cuts], axis=0) / shortest
-    drift = find_drift(bins, count, np.asarray(variance), room, SHARED)
+    drift = find_drift(bins, count, np.asarray(variance), room, len(cuts), firm=False)
     return [
         cut.deepened(drift._replace(fraction=drift.fraction * shortest / cut.kept.weight), movable)
         for cut in cuts
@@ -174,7 +206,7 @@ def _without_common_drift(cuts: list[Cut], movable: Bools) -> list[Cut]:
 
 
 def _leaving_enough(cells: Cells, first: Ints) -> Span:
-    last = cells.counts.searchsorted(cells.counts[-1] - FEWEST_FOR_INTERVAL, side="right") - 1
+    last = cells.counts.searchsorted(cells.counts[-1] - RULE.fewest_for_interval, side="right") - 1
     return Span(cells, np.minimum(first, max(0, int(last))))
 
 
@@ -184,48 +216,3 @@ def _ask(rule: WarmupRule, series: Floats) -> tuple[int, bool]:
     except InputError:
         return 0, False
     return max(0, int(cut)), bool(settled)
-
-
-def _visible_end(cells: Cells, movable: Bools) -> tuple[Ints, Bools]:
-    """The first cell to keep, and whether the warm-up tapers off rather than ends in a step.
-
-    This is MSER, with each cell's say capped so that it cannot cut a queue's busy spells.
-    MSER deletes a stretch whose mean square is over twice the steady variance. One early burst can
-    pay for deleting all the sound data before it, which biases the mean and the variance low.
-    """
-    curve = MserCurve.of(cells)
-    statistic = curve.statistic(DEEPEST)
-    rows = np.arange(len(statistic))
-    best: Ints = statistic.argmin(axis=1) * movable
-    reach = int(best.max())
-    if reach == 0:
-        return best, best > 0
-    mean, variance = curve.means[rows, best, None], curve.variances[rows, best, None]
-    squares = (curve.offsets[:, :reach] - mean) ** 2 + curve.spreads[:, :reach]
-    gains = (np.minimum(squares, 4 * variance) - 2 * variance) * cells.weights[:reach]
-    totals = np.zeros((len(rows), reach + 1))
-    np.cumsum(gains * (np.arange(reach) < best[:, None]), axis=1, out=totals[:, 1:])
-    capped = totals.argmax(axis=1)
-    edges = cells.edges
-    if (costly := np.flatnonzero(edges[capped] > CHEAP * edges[-1])).size:
-        # Correlated noise stays high or low for long stretches, and is no warm-up for that.
-        rest = Span(cells.select(costly), capped[costly])
-        memory = Spectrum(rest.bins, rest.count).estimate()[0] / rest.variance * rest.weight
-        # The shorter the rest, the more often it is calm by luck.
-        needed = _CONVINCING * memory * (1 + _SETTLED * memory / rest.weight)
-        chance = totals[costly, capped[costly]] < needed * variance[costly, 0]
-        cheap = int(edges.searchsorted(CHEAP * edges[-1], side="right"))
-        capped[costly[chance]] = totals[costly[chance], :cheap].argmax(axis=1)
-    # No steady burst holds nine tenths of the variance, unless it is all there is.
-    gross = (statistic[rows, capped] > 10 * statistic[rows, best]) & (variance[:, 0] > 0)
-    # An outlier that comes after much sound data is no warm-up, however large.
-    gross &= (edges[best] <= 2 * CHEAP * edges[-1]) | (totals[rows, best] > 0)
-    end = np.where(gross, best, capped)
-
-    marks = cell_at(edges, edges[end][:, None] * [0.25, 0.5, 1.0])
-    later = rows[:, None], marks
-    excess = curve.variances[later] + (curve.means[later] - mean) ** 2 - variance
-    excess *= curve.remaining[marks]
-    after_quarter, after_half = (excess[:, :2] - excess[:, 2:]).T
-    # Of the excess in its last three quarters, a step has 2/3 in its last half; a ramp has 0.3.
-    return end, after_half < after_quarter / 2

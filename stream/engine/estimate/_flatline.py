@@ -1,29 +1,54 @@
 """Recognises a series that has never moved, or has stopped moving."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from steadystream._types import Bools
+from steadystream._types import Bools, Ints
 from steadystream.accumulators._cells import Cells
+from steadystream.engine._constants import RULE
 
 # Differences this small beside the value itself are rounding: about 64 units in the last place.
 ROUNDING = 2.0**-46
 
 
-def flatline(cells: Cells) -> tuple[Bools, Bools]:
-    """Which metrics are constant, and which are stuck at their last value."""
+class Flatline(NamedTuple):
+    """Arrays are chains × rows."""
+
+    moving_cells: Ints  # those before it came to its last value for good; 0 if it is constant
+    still: Ints  # the observations since then
+    stuck: Bools
+
+
+def flatline(chains: list[Cells]) -> Flatline:
+    """Rare events and rejected proposals repeat values too, so a stuck chain must have been still
+    for far longer than any of the chains was before, and than their rate of moves explains."""
+    moving = np.array(list(map(_moving_cells, chains)))
+    before = np.array([cells.counts[at] for cells, at in zip(chains, moving, strict=True)])
+    still = np.array([[cells.counts[-1]] for cells in chains]) - before
+    stuck = still >= RULE.fewest_to_judge
+    if stuck.any():
+        moves, longest = np.array(list(map(_moves, chains, moving))).transpose(1, 0, 2)
+        stuck &= still > RULE.stuck_repeat_ratio * longest.max(axis=0)
+        # An event is two moves, out and back. Of m events, all come first with chance shareᵐ.
+        share = before.sum(axis=0) / (before.sum(axis=0) + still)
+        stuck &= share ** (moves.sum(axis=0) / 2) < RULE.false_alarm**2
+    return Flatline(moving, still, stuck | ~moving.any(axis=0))
+
+
+def _moving_cells(cells: Cells) -> Ints:
     last = cells.means[:, -1:]
     noise = ROUNDING * np.abs(last)
     if len(cells) > 1 and (np.abs(cells.means[:, -2:-1] - last) > noise).all():
-        return np.zeros(len(last), dtype=bool), np.zeros(len(last), dtype=bool)
+        return np.full(len(last), len(cells) - 1)
     moving = ((np.abs(cells.means - last) > noise) | (cells.sds > noise)) & (cells.weights > 0)
-    constant: Bools = np.logical_not(moving.any(axis=1))
-    tail_cells = moving[:, ::-1].argmax(axis=1)
-    tail_start = len(cells) - tail_cells
-    tail = cells.counts[-1] - cells.counts[tail_start]
+    return np.asarray((len(cells) - moving[:, ::-1].argmax(axis=1)) * moving.any(axis=1))
 
-    # Rare events and rejected proposals repeat values too, so compare with this series' past.
-    still = np.abs(np.diff(cells.means)) + cells.sds[:, 1:] <= noise
-    still &= np.arange(1, len(cells)) < tail_start[:, None]
-    unheard_of = (tail_cells >= 8) & (tail > 8 * (still @ np.diff(cells.counts)[1:]))
-    stuck = (tail >= 20) & (unheard_of | (tail >= cells.counts[-1] / 4))
-    return constant, stuck & ~constant
+
+def _moves(cells: Cells, moving_cells: Ints) -> tuple[Ints, Ints]:
+    """How many of the moving cells differ from the next, and the longest wait for one."""
+    steps = np.abs(np.diff(cells.means, append=cells.means[:, -1:])) + cells.sds
+    moved = steps > ROUNDING * np.abs(cells.means)
+    moved &= np.arange(len(cells)) < moving_cells[:, None]
+    latest = np.maximum.accumulate(moved * cells.counts[1:], axis=1)
+    return moved.sum(axis=1), np.diff(latest, prepend=0).max(axis=1)

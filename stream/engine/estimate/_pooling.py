@@ -1,13 +1,16 @@
 """What the chains say together, and whether they agree."""
 
+from functools import cached_property
+
 import numpy as np
 
 from steadystream._types import Bools, Floats, Ints
-from steadystream.accumulators._cusum import excursion
+from steadystream.accumulators._cusum import Cusum
+from steadystream.accumulators._periodogram import Ordinates
 from steadystream.accumulators._span import BIN_EDGES, BINS, Span
-from steadystream.engine.estimate._spectrum import Spectrum
+from steadystream.engine._constants import RULE
+from steadystream.engine.estimate._spectrum import SpectrumFit
 
-_FALSE_ALARM = 0.001
 _RAMP = ((np.arange(BINS) + 0.5) / BINS - 0.5) * 12 / BINS
 
 
@@ -40,6 +43,7 @@ class Pool:
         spreads = np.array([span.variance for span in spans]) * self.units**2
         self.variance = ((spreads + self.offsets**2) * self.shares).sum(axis=0)
 
+    @cached_property
     def bins(self) -> Floats:
         if len(self.spans) == 1:
             return self.spans[0].bins
@@ -58,6 +62,18 @@ class Pool:
         trend: Floats = (rises * self.shares).sum(axis=0)
         return trend
 
+    def evidence_for_cuts(self, standard_error: Floats) -> Floats:
+        """How far what is cut lies from what is kept, as a z: on average, or at its very start."""
+        total, weight, first = np.zeros((3, len(self.mean)))
+        for span in self.spans:
+            if head := int(span.first.max()):
+                is_cut = np.arange(head) < span.first[:, None]
+                offsets = (span.cells.means[:, :head] - self.mean[:, None]) * is_cut
+                total, weight = total + offsets @ span.cells.weights[:head], weight + span.start
+                first = np.maximum(first, np.abs(offsets[:, 0]))
+        on_average = np.abs(total) / np.sqrt(weight * (weight + self.weight)) / standard_error
+        return np.asarray(np.fmax(on_average, first / self.scale / np.sqrt(self.variance)))
+
     def split_rhat(self) -> Floats:
         """The classic split R-hat, with each half weighted by its length."""
         first_halves = np.array([span.bins[:, : BINS // 2].mean(axis=1) for span in self.spans])
@@ -69,27 +85,48 @@ class Pool:
         rhat: Floats = np.sqrt(kept * (1 + between * halves / (halves - 1) / within))
         return rhat
 
+    def superchains(self, count: int | None) -> Ints | None:
+        """The first chain of each, if there are chains enough for two to a group."""
+        chains = len(self.spans)
+        return np.arange(count) * chains // count if count and chains >= 2 * count else None
+
+    def nested_rhat(self, superchains: int | None, multiplicity: int) -> tuple[Floats, Bools]:
+        """That of Margossian and others (2024), and whether it is higher than chance explains."""
+        from scipy.special import fdtrc
+
+        if (groups := self.superchains(superchains)) is None:
+            return np.full(len(self.mean), np.nan), np.zeros(len(self.mean), dtype=bool)
+        sizes = np.diff(groups, append=len(self.spans))
+        means = np.add.reduceat(self.offsets, groups) / sizes[:, None]
+        between, df = means.var(axis=0, ddof=1), len(self.spans) - len(groups)
+        among_chains = ((self.offsets - means.repeat(sizes, axis=0)) ** 2).sum(axis=0) / df
+        unbiased = [x.variance * x.count / np.maximum(x.count - 1, 1) for x in self.spans]
+        within_chains = (unbiased * self.units**2).mean(axis=0)
+        chance = fdtrc(len(groups) - 1, df, between / np.mean(1 / sizes) / among_chains)
+        rhat = np.sqrt(1 + between / (among_chains + within_chains))
+        return rhat, chance < RULE.false_alarm / multiplicity
+
     def bridge_pvalue(self, standard_error: Floats) -> Floats:
         """Schruben's test on the least steady chain, allowing for there being several."""
         from scipy.special import kolmogorov
 
-        sizes = np.array([excursion(span)[0] for span in self.spans]) * np.sqrt(self.shares)
+        sizes = np.array([Cusum(span).excursion()[0] for span in self.spans]) * np.sqrt(self.shares)
         pvalue: Floats = 1 - (1 - kolmogorov(sizes.max(axis=0) / standard_error)) ** len(sizes)
         return pvalue
 
-    def dissent(self, multiplicity: int) -> tuple[Bools, Ints]:
+    def dissent(self, multiplicity: int, skip: bool = False) -> tuple[Bools, Ints]:
         """Whether the chains' means differ beyond their own errors, and the furthest out."""
         from scipy.special import fdtrc
 
         chains = len(self.spans)
-        if chains == 1:
+        if chains == 1 or skip:
             return np.zeros(len(self.mean), dtype=bool), np.zeros(len(self.mean), dtype=np.int64)
-        spectra = (Spectrum(span.bins, span.count) for span in self.spans)
-        own = np.array([each.estimate(each.band(multiplicity * chains)) for each in spectra])
+        fits = (SpectrumFit(Ordinates.of(x.bins, x.count)) for x in self.spans)
+        own = np.array([each.likely(multiplicity * chains) for each in fits])
         noises, df = own[:, 0] * self.units**2 * self.shares, own[:, 1]
         # Satterthwaite's degrees of freedom for the average of the chains' own estimates.
         within_df = noises.sum(axis=0) ** 2 / (noises**2 / df).sum(axis=0)
         squares = self.offsets**2 * self.shares
         ratio = squares.sum(axis=0) / (chains - 1) / noises.mean(axis=0)
-        differ = fdtrc(chains - 1, within_df, ratio) < _FALSE_ALARM / multiplicity
+        differ = fdtrc(chains - 1, within_df, ratio) < RULE.false_alarm / multiplicity
         return differ, (squares / (1 - self.shares)).argmax(axis=0)

@@ -5,7 +5,6 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from steadystream import methods
 from steadystream._errors import InputError, is_number
 from steadystream._types import Floats
 
@@ -40,6 +39,8 @@ class _Mser:
     batch: int = 1
 
     def truncation(self, series: Floats) -> tuple[int, bool]:
+        from steadystream import methods
+
         cut = methods.mser(series, rule=self.rule, batch=self.batch).truncation
         return cut, cut + self.batch <= len(series) // 2
 
@@ -49,6 +50,8 @@ class _RepeatedTests:
     procedure: str
 
     def truncation(self, series: Floats) -> tuple[int, bool]:
+        from steadystream import methods
+
         deletion: methods.Deletion = getattr(methods, self.procedure)(series)
         return deletion.truncation, deletion.settled
 
@@ -58,6 +61,8 @@ class _Batched:
     statistic: str
 
     def variance(self, series: Floats) -> tuple[float, float]:
+        from steadystream import methods
+
         # The area of a batch needs more values in it than its mean does.
         batches = 32 if self.statistic == "bm" else 16
         estimate = methods.variance_estimate(series, self.statistic, batches)
@@ -75,6 +80,8 @@ class _Overlapping:
 
 class _Spectral:
     def variance(self, series: Floats) -> tuple[float, float]:
+        from steadystream import methods
+
         spectrum = methods.spectrum_at_zero(series, degree=2)
         return spectrum.value, spectrum.df
 
@@ -107,6 +114,8 @@ class Rules:
     warmup: WarmupRule | None
     interval: IntervalRule | None
     independent: bool = False  # each observation is a replication
+    tuned: bool = False  # a sampler has had a warm-up of its own, and these draws follow it
+    superchains: int | None = None
 
     @property
     def is_default(self) -> bool:

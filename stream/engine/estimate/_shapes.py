@@ -9,15 +9,13 @@ import numpy as np
 
 from steadystream._types import Bools, Floats, Ints
 from steadystream.accumulators._batch_means import SLAB
+from steadystream.engine._constants import RULE
+from steadystream.engine.estimate._ensemble import is_ensemble
 from steadystream.engine.intake._chain import Chain
 from steadystream.engine.intake._draws import Draws
 
-LARGEST_RANK_RHAT = 1.01
-_FALSE_ALARM = 0.001
-_ALLOWANCE = 1.5  # for the error in a chain's own autocorrelation time
-_FEWEST, _FEW_LAGS = 16, 12
-_TAILS = 0.05, 0.95
-_ONE_SIDED = 3.5  # standard errors
+_FEW_LAGS = 12
+_TAILS = 0.05, 0.95  # the quantiles that define the tail ESS
 
 
 @dataclass(frozen=True)
@@ -48,17 +46,23 @@ def shapes_of(
 
     `divergent` has the indices of a chain's divergent draws.
     """
+    from scipy.special import ndtri
+
     found = Shapes.unknown(len(cuts))
-    held = {i: c.draws for i, c in enumerate(chains) if c.draws and c.draws.sample.n >= _FEWEST}
+    if is_ensemble([chain.n for chain in chains]) and all(chain.draws for chain in chains):
+        return _of_an_ensemble(found, [c.draws for c in chains if c.draws], cuts, confidence)
+    held = {
+        i: c.draws
+        for i, c in enumerate(chains)
+        if c.draws and c.draws.sample.n >= RULE.fewest_to_judge
+    }
     if not held:
         return found
     metrics, draws, numbers = chains[0].layout.metrics, list(held.values()), np.array(list(held))
     lengths = np.min([each.points_after(cuts[:metrics, i]) for i, each in held.items()], axis=0)
     marks = [each.near(divergent.get(i, numbers[:0]))[None] for i, each in held.items()]
-    size = max(1, 4 * SLAB // len(draws))
-    for length in np.unique(lengths[lengths >= _FEWEST]).astype(int).tolist():
-        alike = np.flatnonzero(lengths == length)
-        for rows in np.split(alike, range(size, len(alike), size)):
+    for length in np.unique(lengths[lengths >= RULE.fewest_to_judge]).astype(int).tolist():
+        for rows in _in_slabs(np.flatnonzero(lengths == length), len(draws)):
             points = _halves([each.sample.points[rows, -length:] for each in draws])
             usable = np.ptp(points, axis=(1, 2)) > 0
             if len(rows := rows[usable]):
@@ -66,11 +70,34 @@ def shapes_of(
                 if not (near := _halves([each[:, -length:] for each in marks])).any():
                     continue
                 lean = np.abs((scores * near).sum(axis=(1, 2)))
-                lean *= lean > _ONE_SIDED * near.sum() ** 0.5
+                lean *= lean > -ndtri(RULE.false_alarm / 2) * near.sum() ** 0.5
                 stands_for = near.size * np.mean([each.sample.stride for each in draws])
                 found.pull[rows] = lean / stands_for * kept[rows] / found.bulk_ess[rows]
     found.furthest[found.differ] = numbers[found.furthest[found.differ]]
     return found
+
+
+def _of_an_ensemble(found: Shapes, draws: list[Draws], cuts: Floats, confidence: float) -> Shapes:
+    """Chains too short to have an autocorrelation time show it in the spread of their means."""
+    outside, metrics = (1 - confidence) / 2, len(draws[0].sample.points)
+    lengths = np.min([x.points_after(cuts[:metrics, i]) for i, x in enumerate(draws)], axis=0)
+    for length in np.unique(lengths[lengths > 0]).astype(int).tolist():
+        for rows in _in_slabs(np.flatnonzero(lengths == length), len(draws)):
+            points = np.stack([each.sample.points[rows, -length:] for each in draws], axis=1)
+            scores, ordered = _normal_scores(points)
+            ends = _quantiles(ordered, outside, 1 - outside, *_TAILS)
+            found.credible[rows] = np.transpose(ends[:2])
+            bulk, *tails = (
+                len(draws) * x.var(axis=(1, 2)) / x.mean(axis=2).var(axis=1, ddof=1)
+                for x in (scores, *(_at_most(end[:, None, None], points) for end in ends[2:]))
+            )
+            found.bulk_ess[rows], found.tail_ess[rows] = bulk, np.fmin(*tails)
+    return found
+
+
+def _in_slabs(rows: Ints, chains: int) -> list[Ints]:
+    size = max(1, 4 * SLAB // chains)
+    return np.split(rows, range(size, len(rows), size))
 
 
 def _judge(
@@ -85,14 +112,14 @@ def _judge(
     found.credible[rows] = np.transpose(ends[:2])
     folded = _normal_scores(np.abs(points - median[:, None, None]))[0]
     _, halves, length = points.shape
-    critical = _ALLOWANCE * chdtri(halves - 1, _FALSE_ALARM / len(found.differ))
+    critical = RULE.shape_allowance * chdtri(halves - 1, RULE.false_alarm / len(found.differ))
     for series in scores, folded:
         means, within = series.mean(axis=2), series.var(axis=2, ddof=1).mean(axis=1)
         between = means.var(axis=1, ddof=1) / within
         rhat = np.sqrt((length - 1) / length + between)
         found.rank_rhat[rows] = np.fmax(found.rank_rhat[rows], rhat)
         # With few effective draws, sound chains pass 1.01 too. So it must be beyond chance as well.
-        if len(draws) > 1 and (high := np.flatnonzero(rhat > LARGEST_RANK_RHAT)).size:
+        if len(draws) > 1 and (high := np.flatnonzero(rhat > RULE.largest_rank_rhat)).size:
             tau = np.fmax(_autocorrelation_time(series[high] - means[high, :, None]), 1)
             high = high[between[high] * (halves - 1) * length / tau > critical]
             offsets = np.abs(means[high] - means[high].mean(axis=1, keepdims=True))

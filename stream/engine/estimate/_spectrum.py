@@ -1,69 +1,105 @@
-"""The variance of a mean, from the flat low end of its periodogram."""
+"""The one model of the spectrum, which gives the variance of a mean in short runs and long.
 
-from functools import lru_cache
+Ordinate k is normal with variance S·(f + (1 − f)/(1 + (k/knee)²)): flat up to a knee, then falling
+to a white floor f. S is the variance of the mean. A run cannot say which shape is right, so a grid
+of them is weighed by Whittle's likelihood.
+"""
+
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from steadystream._types import Floats, Ints
-from steadystream.accumulators._periodogram import cosine_coefficients
+from steadystream._types import Bools, Floats, Ints
+from steadystream.accumulators._periodogram import ORDINATES, Ordinates
+from steadystream.engine._constants import RULE
 
-FLAT_BAND = 64  # a periodogram that is flat this far can be trusted
-_BANDS = np.array([4, 8, 16, 32, 64, 128])
-# Every pair (low, band): the lowest `low` ordinates are tested against the rest of the band.
-_LOW, _BAND = np.array(
-    [(2**i, band) for band in _BANDS for i in range(int(band).bit_length() - 1)]
-).T
-_FIRST_TEST = np.flatnonzero(_LOW == 1)
-_FALSE_ALARM = 0.01
+_K = np.arange(1, ORDINATES + 1)
+# This keeps an exactly periodic series from being judged on rounding error.
+NEGLIGIBLE = 1e-24
 
 
-class Spectrum:
-    """Of bins with `count` observations behind them. Variances are of the bins' mean."""
+class Shapes(NamedTuple):
+    """Spectra that are 1 at frequency zero. The last is flat."""
 
-    def __init__(self, bins: Floats, count: Ints) -> None:
-        self.terms, self._count = cosine_coefficients(bins), count
-        # The floor keeps an exactly periodic series from being judged on rounding error.
-        self.ordinates = self.terms**2 + 1e-24
-        self._totals = self.ordinates.cumsum(axis=1)
+    knees: Floats  # in rising order
+    slow: Bools  # its knee is too low for a calm spell
+    inverse: Floats  # ordinates × shapes
+    log_weights: Floats  # likewise: the prior and the determinant, if that many ordinates are used
 
-    def band(self, multiplicity: int = 1) -> Ints:
-        """The widest band with no excess of slow swings; the lowest is taken on trust.
 
-        The tests share their error rate among `multiplicity` series.
+@cache
+def shapes(thinning: int = 1) -> Shapes:
+    """With `thinning`, only one in so many of the knees and of the floors."""
+    knees = np.geomspace(RULE.lowest_knee, RULE.highest_knee, RULE.knees)[::thinning]
+    floors = np.append(0, np.geomspace(RULE.lowest_floor, RULE.highest_floor, RULE.floors))
+    grid = [(knee, floor, 1) for knee in knees for floor in floors[::thinning]]
+    knees, floors, prior = np.array([*grid, (RULE.highest_knee, 1, RULE.flat_odds * len(grid))]).T
+    heights = floors + (1 - floors) / (1 + (_K[:, None] / knees) ** 2)
+    log_weights = np.log(prior) - np.log(heights).cumsum(axis=0) / 2
+    return Shapes(knees, knees < RULE.trusted_knee / RULE.calm_growth, 1 / heights, log_weights)
+
+
+class Spectrum(NamedTuple):
+    variance: Floats  # of the mean, in the units of the ordinates
+    df: Floats
+    knee: Floats  # the median over the shapes
+    levels_off: Floats  # the probability that it is flat at the run's own scale
+
+
+class SpectrumFit:
+    """How well each shape fits each row."""
+
+    def __init__(self, ordinates: Ordinates) -> None:
+        signed, used = usable(ordinates)
+        self._shapes, self._used = shapes(), used
+        levels = (signed**2 + NEGLIGIBLE) @ self._shapes.inverse / used[:, None]
+        self.flat_level, self._log_levels = levels[:, -1], np.log(levels)
+        self._fits = self._shapes.log_weights[used - 1] - used[:, None] / 2 * self._log_levels
+
+    def spectrum(self, fast_odds: Floats | float = 1.0, flat_odds: float = 1.0) -> Spectrum:
+        """`fast_odds` multiplies the prior odds against the slow shapes; inf rules them out.
+
+        `flat_odds` multiplies those against every knee that is too low for trust.
         """
-        low = self._totals.take(_LOW - 1, axis=1)
-        excess = low > (self._totals.take(_BAND - 1, axis=1) - low) * _critical_ratios(multiplicity)
-        flat = ~np.logical_or.reduceat(excess, _FIRST_TEST, axis=1)
-        flat &= self._count[:, None] >= 2 * _BANDS
-        band: Ints = np.maximum((flat * _BANDS).max(axis=1), _BANDS[0])
-        return band
+        from scipy.special import digamma
 
-    def estimate(self, band: Ints | None = None) -> tuple[Floats, Floats]:
-        """The mean of the band's lower half, and its degrees of freedom."""
-        df = (self.band() if band is None else band) // 2
-        return self._totals[np.arange(len(df)), df - 1] / df, df.astype(float)
+        grid, log_levels, used = self._shapes, self._log_levels, self._used
+        penalty = np.log(fast_odds).reshape(-1, 1)
+        fits = self._fits - np.log(flat_odds) * (grid.knees < RULE.trusted_knee)
+        weights = normalised(fits - np.where(grid.slow, penalty, 0.0))
+        # One Student t stands in for the mixture, matched on the mean and variance of log S.
+        centre = np.vecdot(weights, log_levels)
+        spread = np.vecdot(weights, (log_levels - centre[:, None]) ** 2) + 2 / (used - 1)
+        df = 1 + 2 / spread
+        centre += np.log(used / df) - digamma(used / 2) + digamma(df / 2)
+        knee = grid.knees[(weights.cumsum(axis=1) >= 0.5).argmax(axis=1)]
+        return Spectrum(np.exp(centre), df, knee, np.vecdot(weights, grid.knees > RULE.level_knee))
 
-    @property
-    def flat_level(self) -> Floats:
-        """The estimate, were the band taken to be flat."""
-        return np.asarray(self._totals[:, FLAT_BAND // 2 - 1] / (FLAT_BAND // 2))
+    def likely(self, multiplicity: int = 1) -> Spectrum:
+        """Without the slow shapes, where the knee is high enough for trust.
 
-    def second_scale(self, ess: Floats) -> Floats:
-        """How many times the lowest quarter exceeds the upper half, beyond what `ess` explains.
-
-        One time scale has its knee at 2·ESS/π. More than that is a slow swing under fast noise.
+        Among many rows some seem slow by chance, so the odds against that grow with their number.
         """
-        low, middle, high = FLAT_BAND // 2, FLAT_BAND, 2 * FLAT_BAND
-        totals, (a, b, c) = self._totals, np.arctan(np.outer((low, middle, high), np.pi / 2 / ess))
-        seen = totals[:, low - 1] / (totals[:, high - 1] - totals[:, middle - 1])
-        return np.where(self._count >= 2 * high, seen * (c - b) / a, 1.0)
+        odds = multiplicity**RULE.odds_multiplicity_power
+        spectrum, fast = self.spectrum(1.0, odds), self.spectrum(np.inf, odds)
+        variance, df = np.where(spectrum.knee >= RULE.trusted_knee, fast[:2], spectrum[:2])
+        return spectrum._replace(variance=variance, df=df)
 
 
-@lru_cache
-def largest_second_scale(multiplicity: int) -> float:
-    from scipy.special import fdtri
+def usable(ordinates: Ordinates) -> tuple[Floats, Ints]:
+    """The signed ordinates that the observations can fill, the rest zero; and how many."""
+    count = ordinates.count
+    used = np.minimum(np.maximum(count // 2, RULE.fewest_for_interval // 2), ORDINATES)
+    # Spreading each observation over its share of the bins damps the higher frequencies.
+    angles = np.minimum(np.pi / 2 * _K / count[:, None], np.pi / 4)
+    return ordinates.signed * angles / np.sin(angles) * (used[:, None] >= _K), used
 
-    return float(fdtri(FLAT_BAND // 2, FLAT_BAND, 1 - _FALSE_ALARM / multiplicity))
+
+def normalised(log_weights: Floats) -> Floats:
+    weights: Floats = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights
 
 
 def skewness(bins: Floats, floor: Floats) -> Floats:
@@ -75,12 +111,3 @@ def skewness(bins: Floats, floor: Floats) -> Floats:
     spread = squares.sum(axis=1) + floor * bins.shape[1] ** 2 + 1e-200
     skew: Floats = np.abs(np.vecdot(squares, bins)) / spread**1.5
     return skew
-
-
-@lru_cache
-def _critical_ratios(multiplicity: int) -> Floats:
-    from scipy.special import fdtri
-
-    rest = _BAND - _LOW
-    ratios: Floats = fdtri(_LOW, rest, 1 - _FALSE_ALARM / multiplicity) * _LOW / rest
-    return ratios

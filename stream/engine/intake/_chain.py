@@ -8,17 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from steadystream._blocks import LONGEST_GAP
 from steadystream._types import Floats, Ints
 from steadystream.accumulators._batch_means import SLAB
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._record import Record
-from steadystream.engine.intake._cycles import LONGEST_GAP, Cycles
+from steadystream.accumulators._ring import RingBuffer
+from steadystream.accumulators._sample import Sample
+from steadystream.engine.intake._cycles import Cycles
 from steadystream.engine.intake._draws import Draws
+from steadystream.engine.intake._luck import Luck
 from steadystream.engine.statistics._plan import Plan, TermSet
 from steadystream.engine.statistics._terms import Terms
+from steadystream.luck._tap import Tap
 
 # Blocks are transposed in pieces of about this many values, to bound the copy.
 _PIECE = 2**18
+_SAMPLED, _LATEST = 512, 4096
 _FIELDS = ("absorbed", "skipped", "origin", "first_time", "last_time", "early", "dropped")
 _BY_METRIC = ("ring", "means", "sds", "waiting", "cycle_moments")
 
@@ -37,6 +43,8 @@ class Layout:
     timed: bool = False
     hold: bool = False
     plan: Plan = field(default_factory=Plan)
+    seeks_period: bool = False
+    width: int = 0  # the values in an observation, of which `metrics` are recorded
 
 
 @dataclass(frozen=True)
@@ -62,11 +70,29 @@ class Chain:
     def __init__(self, layout: Layout, record: Record | None = None) -> None:
         self.layout, self.record = layout, record or Record(layout.metrics)
         self.derived = [] if record else list(map(self._for_terms, layout.plan.term_sets))
+        self.width, self.fluxes = self.record.metrics, None  # values in an observation
+        if (pooling := layout.plan.pooling) and not record:
+            from steadystream.engine.intake._flux_records import FluxRecords
+
+            self.width, self.fluxes = pooling.width, FluxRecords(pooling)
+        if layout.plan.curves and not record:
+            from steadystream.engine.intake._curve_record import CurveRecord
+
+            self.derived += [self._derive(CurveRecord(x, layout.hold)) for x in layout.plan.curves]
+            self.width = self.width if layout.plan.watched is None else layout.width
         self.cycles = (
             Cycles(self.record.metrics, layout.period, layout.timed) if layout.period else None
         )
+        # The columns of the metrics, where others are there only for a curve.
+        self._recorded = [] if record else list((layout.plan.watched or {}).values())
         self.own: dict[int, Chain] = {}
         self.draws: Draws | None = None
+        self.luck: Luck | None = None
+        # An even sample, for the correlations between metrics; and the latest values and times.
+        few = not (record or layout.hold) and 1 < layout.metrics <= SLAB
+        self.sample = Sample(layout.metrics, _SAMPLED) if few else None
+        seeks = layout.seeks_period and not record
+        self.latest = RingBuffer(layout.metrics + 1, _LATEST) if seeks else None
         self.absorbed = self.early = 0  # in all, and within the fixed warm-up
         self.skipped = 0  # observations with an invalid value
         self.dropped: list[int] = []  # those with no other, for each doubling of `absorbed`
@@ -82,7 +108,7 @@ class Chain:
 
     @property
     def n(self) -> int:
-        return self.absorbed + len(self.numbers) + len(self.staged) // (8 * self.record.metrics)
+        return self.absorbed + len(self.numbers) + len(self.staged) // (8 * self.width)
 
     @property
     def offered(self) -> int:
@@ -106,6 +132,9 @@ class Chain:
             if whole:
                 self.draws.absorb(self.record._finest(slice(None)).means)
 
+    def keep_luck(self, tap: Tap | None = None) -> None:
+        self.luck = Luck(self.layout.metrics, tap)
+
     def holder(self, metrics: slice) -> tuple["Chain", slice]:
         """The chain that holds one of `slabs`, and its rows there."""
         own = self.own.get(metrics.start)
@@ -121,6 +150,16 @@ class Chain:
             per_weight = (self.absorbed - self.early) / (self.last_time - self.origin)
         return self.cycles.levelled(cells, self.record.batch_means.batch_size, per_weight)
 
+    def latest_values(self) -> tuple[Floats, float] | None:
+        """Metrics × values at equal intervals, and that interval; if the raw values are held."""
+        if not (self.latest and self.latest.n):
+            return None if self.record.ring is None else (self.record.ring.values, 1.0)
+        *values, times = self.latest.values
+        if not self.layout.hold:
+            return np.array(values), 1.0
+        even, spacing = np.linspace(times[0], times[-1], len(times), retstep=True)
+        return np.array([np.interp(even, times, each) for each in values]), float(spacing)
+
     def source_rows(self, cuts: Floats) -> Floats:
         """Cuts as rows of the source, invalid ones included; never too few."""
         if self.layout.hold or not self.dropped:
@@ -134,14 +173,14 @@ class Chain:
             self.staged += struct.pack(f"{len(self.numbers)}d", *self.numbers)
             self.numbers.clear()
         if self.staged:
-            rows = np.frombuffer(bytes(self.staged)).reshape(-1, self.record.metrics)
+            rows = np.frombuffer(bytes(self.staged)).reshape(-1, self.width)
             times = np.array(self.staged_times) if self.staged_times else None
             del self.staged[:], self.staged_times[:]
             self.absorb(rows, times)
 
     def absorb(self, rows: Floats, times: Floats | None, gaps: bool = False) -> None:
         """With `gaps`, NaN stands for a value that is to be skipped."""
-        width = self.record.metrics
+        width = self.width
         whole = width == 1 and times is None and not (self.cycles or self.derived)
         step = len(rows) if whole else max(1, _PIECE // width)
         for start in range(0, len(rows), step):
@@ -151,7 +190,15 @@ class Chain:
     def absorb_if_plain(self, values: Floats) -> bool:
         """Take an unchecked block of one metric, if it fills whole leaves with ordinary values."""
         record = self.record
-        if record.ring or self.cycles or self.derived or self.draws or not record.n:
+        if (
+            record.ring
+            or self.cycles
+            or self.derived
+            or self.draws
+            or self.luck
+            or self.latest
+            or not record.n
+        ):
             return False
         if not record.batch_means._absorb_if_plain(values):
             return False
@@ -169,8 +216,12 @@ class Chain:
     def for_one_metric(self) -> "Chain":
         return Chain(self.layout, Record._among(1, self.layout.metrics))
 
-    def digest(self) -> Digest:
+    def digest(self, luck: Luck | None = None) -> Digest:
+        """With that `luck`, if it was kept apart."""
         fields, arrays = self.state()
+        if luck:
+            its_fields, its_arrays = luck.state()
+            fields, arrays = fields | its_fields, arrays | its_arrays
         if arrays.pop("ring", None) is not None:
             arrays |= self.record.batch_means._state()
         own = {metric: each.digest() for metric, each in self.own.items()}
@@ -191,6 +242,15 @@ class Chain:
             arrays["held"] = self.held
         if self.draws:
             arrays |= self.draws.state()
+        if self.sample:
+            arrays |= {"even": self.sample.points, "even_count": np.array(self.sample.n)}
+        if self.latest:
+            arrays["latest_values"] = self.latest.values
+        if self.luck:
+            its_fields, its_arrays = self.luck.state()
+            fields, arrays = fields | its_fields, arrays | its_arrays
+        if self.fluxes:
+            arrays |= self.fluxes.state()
         if self.cycles:
             fields["cycles"] = self.cycles.done
             arrays |= {"cycle_weights": self.cycles.weights, "cycle_moments": self.cycles.moments}
@@ -201,17 +261,37 @@ class Chain:
             setattr(self, name, fields[name])
         self.held = arrays.get("held")
         self.record._restore(arrays)
+        if self.fluxes:
+            self.fluxes.restore(arrays)
         # One that was saved without them keeps them from here on.
         self.draws = self.draws and Draws(self.layout.metrics, self.absorbed)
         if "draws" in arrays:
             self.draws = Draws(self.layout.metrics)
             self.draws.restore(arrays)
+        if self.sample and "even" in arrays:
+            self.sample.points, self.sample.n = arrays["even"], int(arrays["even_count"])
+        if self.latest:
+            self.latest._absorb(arrays["latest_values"])
+        if "luck" in fields:
+            self.luck = self.luck or Luck(self.layout.metrics)
+            self.luck.restore(fields, arrays)
+            self.luck.tap.queued = self.offered
         if self.cycles:
             self.cycles.done, self.cycles.weights = fields["cycles"], arrays["cycle_weights"]
             self.cycles.moments = arrays["cycle_moments"]
 
     def _absorb_piece(self, rows: Floats, times: Floats | None, gaps: bool) -> None:
         first, length, present = self.absorbed + sum(self.dropped), len(rows), None
+        plan = self.layout.plan
+        for curve, chain in zip(plan.curves, self.derived[len(plan.term_sets) :], strict=False):
+            clock = first + np.arange(length, dtype=float) if times is None else times
+            values, undefined = curve.values(rows, clock)
+            chain.absorb(values, times, undefined)
+        if self._recorded:
+            rows = rows[:, self._recorded]
+        if self.fluxes:
+            rows = self.fluxes.absorb(rows, gaps)
+        offered, early_before = rows, self.early
         if gaps:
             missing = np.isnan(rows)
             present = np.flatnonzero(~missing.all(axis=1))
@@ -229,6 +309,10 @@ class Chain:
             self.draws.absorb((rows if present is None else rows[present]).T)
         if present is not None:
             rows, times = np.nan_to_num(rows[present]), None if times is None else times[present]
+        if self.sample:
+            self.sample.absorb(rows.T)
+        if self.latest:
+            self.latest._absorb(np.c_[rows, np.zeros(len(rows)) if times is None else times].T)
         if times is not None and len(rows):
             self._absorb_timed(rows, times)
         elif times is None and self.cycles:
@@ -242,6 +326,8 @@ class Chain:
             if early < len(rows):
                 self.record._absorb(np.ascontiguousarray(rows[early:].T))
         self.absorbed += len(rows)
+        if self.luck:
+            self.luck.absorb(offered, self.early - early_before)
 
     def _absorb_timed(self, rows: Floats, times: Floats) -> None:
         if self.first_time is None:
@@ -282,7 +368,18 @@ class Chain:
     def _for_terms(self, term_set: TermSet) -> "Chain":
         layout = self.layout
         among = layout.metrics + len(layout.plan.term_sets)
-        return Chain(replace(layout, plan=Plan()), Terms(term_set, layout.hold, among))
+        return self._derive(Terms(term_set, layout.hold, among))
+
+    def _derive(self, record: Record) -> "Chain":
+        """Its cells take no notice of a period, whose cycle is taken out of them at each look."""
+        return Chain(replace(self.layout, plan=Plan(), period=None), record)
+
+    def period_in_weight(self) -> float | None:
+        """The period, in the units that weigh a cell."""
+        layout, elapsed = self.layout, (self.last_time or 0) - (self.first_time or 0)
+        if layout.period and layout.timed and not layout.hold:
+            return layout.period * self.n / elapsed if elapsed else None
+        return layout.period
 
     def _fork(self, metric: int) -> "Chain":
         fields, arrays = self.state()
@@ -290,6 +387,7 @@ class Chain:
         if self.held is not None:
             arrays["held"] = self.held[[metric, -1]]
         arrays.pop("draws", None)
+        fields.pop("luck", None)
         own = self.for_one_metric()
         own.restore({**fields, "skipped": sum(self.dropped)}, arrays)
         return own

@@ -6,10 +6,9 @@ import numpy as np
 
 from steadystream._types import Floats
 from steadystream.accumulators._cells import Cells
+from steadystream.engine._constants import RULE
 
 _SLOTS = 64
-FEWEST_CYCLES = 3  # with fewer, the shape of a cycle cannot be told from the noise
-LONGEST_GAP = 1000  # cycles between one time and the next
 
 
 class Cycles:
@@ -76,7 +75,7 @@ class Cycles:
         Each cycle keeps its own mean. `per_weight` observations lie behind a unit of weight.
         """
         cycle = 2 * self.slots
-        size = min(max(batch_size, 2), cycle) if self.done >= FEWEST_CYCLES else cycle
+        size = min(max(batch_size, 2), cycle) if self.done >= RULE.fewest_cycles else cycle
         cells, phases = pairs.pooled(pairs.counts[:-1] % size == 0), cycle // size
         weights = cells.weights.reshape(-1, phases)
         filled = weights.any(axis=1)

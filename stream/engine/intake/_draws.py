@@ -3,7 +3,7 @@
 import numpy as np
 
 from steadystream._types import Floats, Ints
-from steadystream.engine.statistics._sample import Sample
+from steadystream.accumulators._sample import Sample
 
 
 class Draws:

@@ -9,11 +9,21 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from steadystream._errors import InputError
+from steadystream._blocks import (
+    LONGEST_GAP,
+    UNUSABLE,
+    Block,
+    Shapes,
+    array_shapes,
+    as_block,
+    flat_values,
+    quick_values,
+    read_block,
+)
+from steadystream._errors import InputError, InvalidObservation
 from steadystream.accumulators._base import LARGEST
-from steadystream.engine.intake._blocks import UNUSABLE, Block, as_block, quick_values, read_block
 from steadystream.engine.intake._chain import Chain
-from steadystream.engine.intake._cycles import LONGEST_GAP
+from steadystream.luck._tap import Tap
 
 E = TypeVar("E")
 _NUMBER = (float, int)
@@ -28,11 +38,22 @@ class Sink(Protocol[E]):
     chains: list[Chain]
     chain_count: int
     timed: bool
-    wanted: Sequence[str] | None
-    skips_invalid: bool
-    period: float | None
     next_look: int
+    tap: Tap | None
     publish: Callable[[list[E]], list[E]]
+
+    @property
+    def wanted(self) -> Sequence[str] | None: ...
+
+    @property
+    def skips_invalid(self) -> bool: ...
+
+    @property
+    def period(self) -> float | None: ...
+
+    @property
+    def weights(self) -> str | None:
+        """The metric that holds them, which must not be negative."""
 
     def begin(self, names: tuple[str, ...], timed: bool) -> None: ...
 
@@ -49,8 +70,12 @@ class Intake(Generic[E]):
         self._plain = False  # one metric, without times
         self._numbers: list[float] = []  # chain 0's stage, if so
         self._dict_size = -1
+        self._shapes: Shapes | None = None  # known once an observation has gone the careful way
         self._pick: Callable[[Any], Any] = itemgetter("")
         self._pack = struct.Struct("").pack
+        if sink.tap:
+            # Swapped in here, so that a run without controls pays nothing for them.
+            vars(self)["update"] = self._update_with_luck
         if sink.names:
             self._open()
 
@@ -81,9 +106,22 @@ class Intake(Generic[E]):
                 self._room -= 1
                 return [] if self._room else self._sink.publish(self._hand_over())
         if not self._stage_row(x, chain, time):
-            return self.update_many(as_block(x), chain, None if time is None else [time])
+            events = self.update_many(as_block(x), chain, None if time is None else [time])
+            if self._shapes is None:
+                self._shapes = array_shapes(x, self._sink.names)
+            return events
         self._room -= 1
         return [] if self._room else self._sink.publish(self._hand_over())
+
+    def _update_with_luck(self, x: Any, chain: int = 0, time: float | None = None) -> list[E]:
+        tap = self._sink.tap
+        assert tap is not None
+        tap.marks.append(tap.ledger.sums[:])
+        try:
+            return Intake.update(self, x, chain, time)
+        except BaseException:
+            tap.cover(self._chains[0].offered if self._chains else 0)
+            raise
 
     def update_many(self, xs: Any, chain: int = 0, times: Any = None) -> list[E]:
         """Add a block: 1-D, observations × metrics, {name: 1-D} or a data frame.
@@ -100,6 +138,8 @@ class Intake(Generic[E]):
             self._open()
         target = self._chains[chain]
         target.flush()
+        if sink.tap:
+            sink.tap.cover(target.offered + len(block.rows))
         rows, clock, start, events = block.rows, block.times, 0, []
         # The count up to each row. One with no valid value adds nothing to it.
         counts = self.n + (~np.isnan(rows).all(axis=1)).cumsum() if block.gaps else None
@@ -119,6 +159,9 @@ class Intake(Generic[E]):
     def _drain(self, items: Iterable[Any], stopped: Callable[[], bool]) -> None:
         """`update` with each item until the stop, without a call for each plain number."""
         iterator = iter(items)
+        if self._sink.tap:
+            self._drain_with_luck(iterator, stopped)
+            return
         while not stopped():
             other = self._stage_numbers(iterator) if self._plain else list(islice(iterator, 1))
             if other:
@@ -126,6 +169,18 @@ class Intake(Generic[E]):
             elif self._plain and not self._room:
                 self._sink.publish(self._hand_over())
             else:
+                return
+
+    def _drain_with_luck(self, iterator: Iterator[Any], stopped: Callable[[], bool]) -> None:
+        tap = self._sink.tap
+        assert tap is not None
+        update, mark, sums = self._update_with_luck, tap.marks.append, tap.ledger.sums
+        for x in () if stopped() else iterator:
+            if self._plain and self._room > 1 and type(x) is float and -1e300 < x < 1e300:
+                mark(sums[:])
+                self._numbers.append(x)
+                self._room -= 1
+            elif update(x) and stopped():
                 return
 
     def _stage_numbers(self, iterator: Iterator[Any]) -> list[Any]:
@@ -160,6 +215,8 @@ class Intake(Generic[E]):
         if not sink.names or (time is not None) != sink.timed:
             return False
         values = quick_values(x, sink.names, self._pick, sink.wanted is not None)
+        if values is None and self._shapes:
+            values = flat_values(x, self._shapes)
         if values is None:
             return False
         try:
@@ -167,6 +224,8 @@ class Intake(Generic[E]):
             if chain < 0:
                 return False
             row = self._pack(*values)
+            if sink.weights and values[sink.names.index(sink.weights)] < 0:
+                return False
             if time is not None:
                 last = target.last_time
                 if last is None or not last <= time < LARGEST or time - last > target.longest_gap:
@@ -200,6 +259,8 @@ class Intake(Generic[E]):
             skip=sink.skips_invalid,
             where=f" of chain {chain}" if sink.chain_count > 1 else "",
         )
+        if block and sink.weights and sink.weights in block.names:
+            _check_weights(block, sink.weights, target.offered if target else 0, sink.skips_invalid)
         if block and target and (times is not None) != sink.timed:
             raise InputError("give a time with every observation of a run, or with none")
         return block
@@ -207,7 +268,7 @@ class Intake(Generic[E]):
     def _open(self) -> None:
         names, timed, self._chains = self._sink.names, self._sink.timed, self._sink.chains
         self._plain, self._numbers = len(names) == 1 and not timed, self._chains[0].numbers
-        self._dict_size = len(names) if len(names) > 1 and not timed else -1
+        self._dict_size = len(names) if len(names) > 1 and not (timed or self._sink.weights) else -1
         self._pick, self._pack = itemgetter(*names), struct.Struct(f"{len(names)}d").pack
         self._make_room(sum(chain.n for chain in self._chains))
 
@@ -233,3 +294,20 @@ class Intake(Generic[E]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._pack = struct.Struct(f"{len(self._sink.names)}d").pack
+
+
+def _check_weights(block: Block, name: str, index: int, skip: bool) -> None:
+    column = block.names.index(name)
+    if not (negative := np.flatnonzero(block.rows[:, column] < 0)).size:
+        return
+    if not skip:
+        at, value = index + int(negative[0]), float(block.rows[negative[0], column])
+        raise InvalidObservation(
+            f"the weight {name!r} is {value} at index {at}, and no weight can be negative; "
+            "for logarithms use log_weights (--log-weights)",
+            name,
+            at,
+            value,
+        )
+    block.rows, block.gaps = block.rows.copy(), True
+    block.rows[negative, column] = np.nan

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from steadystream._errors import InputError, is_number, listing
+from steadystream._wording import sentence
 from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._stopping import Status
 from steadystream.engine.report._estimate import Estimate, gravity
 from steadystream.engine.report._report import Report
-from steadystream.engine.report._sentences import Narrator, Nouns, sentence
+from steadystream.engine.report._sentences import Narrator, Nouns
 
 Part = tuple[Hashable, float, Estimate]  # a run's name, its weight and its estimate
 

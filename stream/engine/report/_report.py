@@ -2,32 +2,38 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from steadystream._errors import InputError
-from steadystream._types import Ints
+from steadystream._errors import InputError, listing
+from steadystream._frames import frame
+from steadystream._types import Floats, Ints
+from steadystream.engine.decide._answers import Answer
 from steadystream.engine.decide._gates import Cause, Grade
 from steadystream.engine.decide._source import LeftOut
 from steadystream.engine.decide._stopping import Status
+from steadystream.engine.report._covariance import error_correlation, joint_ess
+from steadystream.engine.report._curve import Curve, curve_from, plain_curve, points_of
 from steadystream.engine.report._estimate import Estimate, has_settled, slowest_first
 from steadystream.engine.report._pictures import Picture, Summary
-from steadystream.engine.report._table import Table, differ_in_count, metric_rows, tally
-from steadystream.engine.report._wording import percent, position, printable, roughly
 
 # Readers pass over fields that they do not know, so adding one needs no new format.
 _FORMAT = 1
 # Named and loaded on demand, as pandas does with its plotting back end.
 _PLOTTER = "steadystream.adapters.display:plot"
+_DESCRIBER = "steadystream.engine.report._describe:describe"
+_NOT_STORED = frozenset(("_summaries", "_files"))
 _ESTIMATE_FIELDS = frozenset(each.name for each in fields(Estimate))
 _HEADLINE = ("mean", "low", "high", "half_width", "truncation", "ess", "rhat", "grade")
+_WORDS = ("cause", "grade", "answer")
 _FIRST_COLUMNS = ("metric", "grade", "mean", "low", "high")
-_COLUMNS = list(dict.fromkeys([*_FIRST_COLUMNS, *(each.name for each in fields(Estimate))]))
+_COLUMNS = list(
+    dict.fromkeys([*_FIRST_COLUMNS, *(x.name for x in fields(Estimate) if x.name != "curve")])
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,12 @@ class Report:
     discard_at: float | None = None  # `discard`, in that column's terms
     discard_ps: float | None = None  # and in picoseconds, from a molecular dynamics adapter
     independent: bool = False  # each observation is a replication
+    notes: tuple[str, ...] = ()  # whatever a reader of the result must know
+    period_low: float | None = None  # the interval of a `period` that was found
+    period_high: float | None = None
     _summaries: tuple[Summary, ...] = field(default=(), compare=False, repr=False)
+    # For each chain that came from files: its number, and their names in the order read.
+    _files: tuple[tuple[int, tuple[str, ...]], ...] = field(default=(), compare=False, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -67,6 +78,16 @@ class Report:
     def waiting(self) -> tuple[str, ...]:
         """The metrics that hold up the stop, the slowest first."""
         return tuple(name for name in slowest_first(self.metrics) if not self.metrics[name].ready)
+
+    @property
+    def answers(self) -> dict[str, Answer]:
+        """For each of `require`: "yes", "no", "borderline" or "undecided"."""
+        return {name: each.answer for name, each in self.metrics.items() if each.answer}
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        """For each of `curves`, once it has any data."""
+        return {name: each.curve for name, each in self.metrics.items() if each.curve}
 
     def subsample(self, chain: int = 0) -> Ints:
         """The indices of about independent rows after `discard`, for every metric that settled."""
@@ -83,9 +104,38 @@ class Report:
         count = math.ceil((self.lengths[chain] - self.discard) / stride)
         return (self.discard + stride * np.arange(count)).astype(np.int64)
 
+    @np.errstate(all="ignore")
+    def covariance(self, names: Sequence[str] | None = None) -> Floats:
+        """The covariance matrix of those rows' errors; by default, of all that are not curves."""
+        summary, names = self._together(names)
+        errors = np.array([self.metrics[name].standard_error for name in names])
+        return np.asarray(error_correlation(summary, names)[0] * np.outer(errors, errors))
+
+    @np.errstate(all="ignore")
+    def joint_ess(self, names: Sequence[str] | None = None) -> float:
+        """The effective sample size of those metrics together, after Vats, Flegal and Jones."""
+        summary, names = self._together(names)
+        sizes = np.array([self.metrics[name].ess for name in names])
+        return float(sizes[0]) if len(names) == 1 else joint_ess(summary, names, sizes)
+
+    def _together(self, names: Sequence[str] | None) -> tuple[Summary, list[str]]:
+        everything = [name for name, each in self.metrics.items() if not each.curve]
+        names = everything if names is None else [names] if isinstance(names, str) else list(names)
+        if not names or set(names) - set(everything):
+            raise InputError(f"give some of {listing(everything)}, not {names!r:.60}")
+        if unknown := [name for name in names if self.metrics[name].standard_error is None]:
+            raise InputError(f"{listing(unknown)} has no error yet, and so no covariance")
+        if not self._summaries:
+            raise InputError("a report from JSON, a saved state or a server keeps only its figures")
+        for summary in self._summaries:
+            if set(names) <= set(summary.names):
+                return summary, names
+        raise InputError(f"{listing(names)} do not come together, observation by observation")
+
     def to_frame(self, library: Literal["pandas", "polars"] = "pandas") -> Any:
-        """A data frame with a row for each metric, and a column for each of its figures."""
-        return frame(records(self), library)[: len(self.metrics)]
+        """A data frame with a row for each metric or point of a curve, and all their figures."""
+        rows = records(self)
+        return frame(rows, library)[: len(rows) * bool(self.metrics)]
 
     def __getattr__(self, name: str) -> Any:
         if name not in _ESTIMATE_FIELDS and name != "value":
@@ -98,31 +148,25 @@ class Report:
         return getattr(next(iter(self.metrics.values()), Estimate()), name)
 
     def __str__(self) -> str:
-        return self._table().text()
+        return str(resolve_name(_DESCRIBER)(self).text())
 
     def _repr_html_(self) -> str:
-        return self._table().html()
-
-    def _table(self) -> Table:
-        level = percent(self.confidence) + " joint" * self.simultaneous
-        rows, notes = metric_rows(self.metrics, level, self.clock, self.posterior, self.independent)
-        if self.divergences is not None:
-            notes.append(f"Divergences among the kept draws: {self.divergences:,}")
-        notes += [printable(str(each)) for each in self.left_out]
-        return Table(heading(self), self.reason, rows, notes)
+        return str(resolve_name(_DESCRIBER)(self).html())
 
     def plot(self, metric: str | None = None) -> Any:
         """A Matplotlib figure of one metric, by default the slowest. Needs the `plot` extra."""
         return resolve_name(_PLOTTER)(self, metric)
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {name: value for name, value in vars(self).items() if name != "_summaries"}
+        plain = {name: value for name, value in vars(self).items() if name not in _NOT_STORED}
         plain["metrics"] = {name: _plain(estimate) for name, estimate in self.metrics.items()}
         if len(self.metrics) <= 1:
             only: dict[str, Any] = next(iter(plain["metrics"].values()), {})
             plain |= {name: only.get(name) for name in _HEADLINE}
         plain["left_out"] = [dict(vars(each)) for each in self.left_out]
         plain |= {"lengths": list(self.lengths), "waiting": list(self.waiting)}
+        plain["notes"] = list(self.notes)
+        plain["answers"] = {name: str(answer) for name, answer in self.answers.items()}
         return {**plain, "status": self.status.value, "format": _FORMAT}
 
     def to_json(self) -> str:
@@ -133,13 +177,13 @@ class Report:
         try:
             if plain.get("format", _FORMAT) > _FORMAT:
                 raise ValueError(f"format {plain['format']} needs a newer steadystream")
-            known = {each.name for each in fields(cls)} - {"_summaries"}
+            known = {each.name for each in fields(cls)} - _NOT_STORED
             values = {name: plain[name] for name in known & plain.keys()}
             values["left_out"] = tuple(
                 LeftOut(**{f.name: each[f.name] for f in fields(LeftOut)})
                 for each in plain.get("left_out", ())
             )
-            values["lengths"] = tuple(plain.get("lengths", ()))
+            values |= {name: tuple(plain.get(name, ())) for name in ("lengths", "notes")}
             values["status"] = Status(plain["status"])
             values["metrics"] = {
                 name: _estimate({"time_weighted": plain.get("time_weighted", False), **each})
@@ -161,69 +205,15 @@ class Report:
         return cls.from_dict(plain)
 
 
-def heading(report: Report) -> str:
-    """The first line: how the run ended, and the answer in brief."""
-    chains = f" in {report.chains} chains" if report.chains > 1 else ""
-    skipped = f" ({report.skipped:,} with invalid values)" if report.skipped else ""
-    line = f"{report.status.replace('_', ' ')} after {extent(report)}{chains}{skipped}"
-    return f"{line}: {brief}" if (brief := in_brief(report)) else line
-
-
-def extent(report: Report) -> str:
-    """How long the run was. Tallies and levels each have a count of their own."""
-    if not differ_in_count(report.metrics):
-        unit = "replication" if report.independent else "observation"
-        return f"{report.n:,} {unit}{'s' * (report.n != 1)}"
-    counts = {name: each.n or 0 for name, each in report.metrics.items() if not each.time_weighted}
-    most = max(counts, key=counts.__getitem__)
-    spans = [each.span for each in report.metrics.values() if each.span]
-    time = f" and a time of {position(max(spans))}" if spans else ""
-    return f"{counts[most]:,} values of '{printable(most)}'{time}"
-
-
-def in_brief(report: Report) -> str:
-    """The grades, the end of the warm-up, and how much longer to run."""
-    estimates = report.metrics.values()
-    parts = [tally(estimates)]
-    if settled := list(filter(has_settled, estimates)):
-        # A metric's own cut is in its own unit, where `discard` would be in another's.
-        mixed = len({each.time_weighted for each in estimates}) > 1
-        at = f"{'time ' * report.time_weighted}{position(report.discard)}"
-        if report.clock and report.discard_at is not None:
-            time = "" if report.discard_ps is None else f", {report.discard_ps:,.6g} ps"
-            at += f" ({printable(report.clock)} {position(report.discard_at)}{time})"
-        if not (mixed or report.independent) and all(
-            each.truncation is not None for each in settled
-        ):
-            parts.append(f"warm-up ends at {at}" if report.discard else "no warm-up")
-    forecasts = [each.remaining for each in settled if each.remaining]
-    if report.remaining and not report.converged:
-        parts.append(f"run about {roughly(report.remaining)} more")
-    elif forecasts and len(report.lengths):
-        parts.append(f"those that settled need about {roughly(max(forecasts))} more")
-    return "; ".join(filter(None, parts))
-
-
-def table_of(report: Report) -> Table:
-    return report._table()
-
-
 def records(report: Report) -> list[dict[str, Any]]:
-    """A row of plain figures for each metric, or one blank row."""
-    rows = ({"metric": name, **_plain(each)} for name, each in report.metrics.items())
-    return [{name: row[name] for name in _COLUMNS} for row in rows] or [dict.fromkeys(_COLUMNS)]
-
-
-def frame(rows: list[dict[str, Any]], library: str) -> Any:
-    if library not in ("pandas", "polars"):
-        raise InputError(f"library must be 'pandas' or 'polars', not {library!r}")
-    try:
-        frames = import_module(library)
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(f"to_frame needs: pip install {library}") from error
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = {name: [row.get(name) for row in rows] for name in names}
-    return frames.DataFrame(columns, **({"strict": False} if library == "polars" else {}))
+    """A row of plain figures for each metric and each point of a curve, or one blank row."""
+    rows = []
+    for name, each in report.metrics.items():
+        plain = {"metric": name, **_plain(each)}
+        row = {column: plain[column] for column in _COLUMNS}
+        points = points_of(each.curve) if each.curve else [{}]
+        rows += [row | {"mean" if k == "value" else k: x for k, x in p.items()} for p in points]
+    return rows or [dict.fromkeys(_COLUMNS)]
 
 
 def has_pictures(report: Report) -> bool:
@@ -237,15 +227,27 @@ def picture(report: Report, metric: str, most_chains: int) -> Picture | None:
 
 
 def _plain(estimate: Estimate) -> dict[str, Any]:
-    words = {name: str(word) for name in ("cause", "grade") if (word := getattr(estimate, name))}
-    return {**vars(estimate), "truncations": list(estimate.truncations), **words}
+    words = {name: str(word) for name in _WORDS if (word := getattr(estimate, name))}
+    lists = {
+        "truncations": list(estimate.truncations),
+        "controls": list(map(list, estimate.controls)),
+    }
+    return {
+        **vars(estimate),
+        **lists,
+        **words,
+        "curve": estimate.curve and plain_curve(estimate.curve),
+    }
 
 
 def _estimate(plain: Mapping[str, Any]) -> Estimate:
     values = {name: plain[name] for name in _ESTIMATE_FIELDS & plain.keys()}
     values["truncations"] = tuple(values.get("truncations", ()))
+    values["controls"] = tuple((name, share) for name, share in values.get("controls", ()))
+    values["curve"] = curve_from(plain["curve"]) if plain.get("curve") else None
     # A later release may know more causes; its reason still says what this one is.
     values["cause"] = next((each for each in Cause if each == plain.get("cause")), None)
+    values["answer"] = next((each for each in Answer if each == plain.get("answer")), None)
     # Of the grades, 0.1.0 stored only whether a metric was trusted.
     grade = plain.get("grade", Grade.TRUSTED if plain.get("trusted") else None)
     values["grade"] = next((each for each in Grade if each == grade), None)

@@ -4,13 +4,17 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import reduce
-from typing import NoReturn
+from typing import Any, NoReturn
+
+import numpy as np
 
 from steadystream._errors import InputError, listing
-from steadystream.engine.statistics._functions import AGGREGATES, FUNCTIONS, NAMED
+from steadystream._types import Floats
+from steadystream.engine.statistics._functions import AGGREGATES, AXES, FUNCTIONS, INTEGRALS, NAMED
 
 LONGEST, DEEPEST = 500, 30
 _QUOTED = re.compile(rb"'[^']*'|\"[^\"]*\"")
@@ -34,18 +38,18 @@ class Node:
             yield from part.walk()
 
 
-def parse(label: str, text: object) -> Node:
-    """`label` names the statistic in errors."""
+def parse(label: str, text: object, option: str = "stats") -> Node:
+    """`option` and `label` name the statistic in errors."""
     if not isinstance(text, str):
-        raise InputError(f"stats[{label!r}] must be text, such as 'var(x)', not {text!r:.60}")
+        raise InputError(f"{option}[{label!r}] must be text, such as 'var(x)', not {text!r:.60}")
     if len(text) > LONGEST:
-        raise InputError(f"stats[{label!r}] has {len(text):,} characters; the most is {LONGEST}")
-    return _Reader(label, text).read()
+        raise InputError(f"{option}[{label!r}] has {len(text):,} characters; the most is {LONGEST}")
+    return _Reader(label, text, option).read()
 
 
-def renamed(text: str, names: Mapping[str, str]) -> str:
+def renamed(text: str, names: Mapping[str, str], option: str = "stats") -> str:
     """A sound expression, with other names for its metrics."""
-    reader = _Reader("", text)
+    reader = _Reader("", text, option)
     text, found = reader.text, {each.at: each.name for each in reader.read().walk() if each.name}
     for at, name in sorted(found.items(), reverse=True):
         end = at + len(name) + 2 * (text[at] in "'\"")
@@ -53,15 +57,32 @@ def renamed(text: str, names: Mapping[str, str]) -> str:
     return text
 
 
-def refusal(label: str, text: str, at: int, problem: str) -> InputError:
+def each_value(term: Node, named: Mapping[str, Floats]) -> Any:
+    """Of an expression inside an aggregate, at each observation."""
+    if term.kind in ("name", "number"):
+        return named[term.name] if term.kind == "name" else np.float64(term.number)
+    return FUNCTIONS[term.kind].apply(*(each_value(part, named) for part in term.parts))
+
+
+def columns_named(name: str, names: Sequence[str]) -> list[int]:
+    """A metric; or else an array's entries, a vector's (x0, x1, ...), or what * stands for."""
+    if name in names:
+        return [names.index(name)]
+    if "*" in name:
+        return [i for i, each in enumerate(names) if fnmatchcase(each, name.replace("[", "[[]"))]
+    entry = re.compile(re.escape(name) + r"\[.*\]" + r"|x\d+" * (name == "x")).fullmatch
+    return [i for i, each in enumerate(names) if entry(each)]
+
+
+def refusal(label: str, text: str, at: int, problem: str, option: str = "stats") -> InputError:
     """With the text shown, and a mark under the place."""
     shown = "".join(c if c.isprintable() else " " for c in text.strip())
-    return InputError(f"stats[{label!r}]: {problem}\n  {shown}\n  {' ' * at}^")
+    return InputError(f"{option}[{label!r}]: {problem}\n  {shown}\n  {' ' * at}^")
 
 
 class _Reader:
-    def __init__(self, label: str, text: str) -> None:
-        self.label, self.text = label, re.sub(r"\s", " ", text).strip()
+    def __init__(self, label: str, text: str, option: str = "stats") -> None:
+        self.label, self.option, self.text = label, option, re.sub(r"\s", " ", text).strip()
         # Python's parser gives places in bytes.
         self.source = self.text.encode(errors="replace")
 
@@ -82,7 +103,7 @@ class _Reader:
         return root
 
     def refuse(self, at: int, problem: str) -> NoReturn:
-        raise refusal(self.label, self.text, self.place(at), problem) from None
+        raise refusal(self.label, self.text, self.place(at), problem, self.option) from None
 
     def place(self, byte: int) -> int:
         return len(self.source[:byte].decode(errors="ignore"))
@@ -132,9 +153,13 @@ class _Reader:
                     return apply(function, *read(*arguments))
                 if inside:
                     self.refuse(at, f"{function} cannot be used inside another aggregate")
+                if function in AXES:
+                    return self.axis(function, tree, depth)
+                if function in INTEGRALS:
+                    return self.integral(function, tree, depth)
                 return self.aggregate(function, arguments, depth)
         problem = "only finite numbers, names, arithmetic and plain calls are allowed"
-        raise refusal(self.label, self.text, self.place(at), problem)
+        raise refusal(self.label, self.text, self.place(at), problem, self.option)
 
     def name(self, name: str, at: int, inside: bool) -> Node:
         if not inside:
@@ -143,16 +168,46 @@ class _Reader:
 
     def check_call(self, function: str, given: int, at: int) -> None:
         arities = AGGREGATES | {name: each.arity for name, each in NAMED.items()}
+        if self.option == "curves":
+            arities |= AXES
+        elif function in AXES:
+            self.refuse(at, f"{function} makes a curve, so give it in curves (--curve)")
         if function not in arities:
             choices = ", ".join(arities)
             self.refuse(at, f"there is no function {function!r}; the functions are {choices}")
-        if given != (arity := arities[function]):
+        if given != (arity := arities[function]) and not (function in INTEGRALS and given):
             self.refuse(at, f"{function} takes {arity} argument{'s' * (arity > 1)}, not {given}")
+
+    def axis(self, function: str, call: ast.Call, depth: int) -> Node:
+        parts = []
+        for i, argument in enumerate(call.args):
+            of_results = i == {"by": 1, "against": 0}.get(function)
+            part = self.node(argument, not of_results, depth + 1)
+            if i and function not in ("by", "against"):
+                if any(each.kind == "name" for each in part.walk()):
+                    self.refuse(argument.col_offset, f"{function}'s range and bins must be numbers")
+                with np.errstate(all="ignore"):
+                    part = Node("number", number=float(each_value(part, {})))
+                if not abs(part.number) < 1e300:
+                    self.refuse(argument.col_offset, "this is not a finite number")
+            parts.append(part)
+        return Node(
+            function, tuple(parts), at=self.place(call.col_offset), text=self.spelling(call)
+        )
+
+    def integral(self, function: str, call: ast.Call, depth: int) -> Node:
+        """The count of an MSD's coordinates, if it is given, is its `number`."""
+        parts, count = [self.node(each, True, depth + 1) for each in call.args], 0.0
+        if function == "msd_slope" and len(parts) > 1 and parts[-1].number >= 1:
+            count = parts.pop().number
+        for part, argument in zip(parts, call.args, strict=False):
+            if not any(each.kind == "name" for each in part.walk()):
+                self.refuse(argument.col_offset, f"each argument of {function} must use a metric")
+        at = self.place(call.col_offset)
+        return Node(function, tuple(parts), count, at=at, text=self.spelling(call))
 
     def aggregate(self, function: str, arguments: list[ast.expr], depth: int) -> Node:
         parts = tuple(self.node(each, True, depth + 1) for each in arguments)
-        if function == "sd":
-            return Node("root", (Node("var", parts),))
         if function == "median":
             return Node("quantile", parts, 0.5)
         if function != "quantile":

@@ -7,6 +7,12 @@ from typing import Any
 import numpy as np
 
 AGGREGATES = {"mean": 1, "var": 1, "sd": 1, "cov": 2, "quantile": 2, "median": 1}
+# Transport aggregates, which take any number of components.
+INTEGRALS = ("green_kubo", "diffusion", "msd_slope")
+AGGREGATES |= dict.fromkeys(INTEGRALS, 1)
+# Only a curve may use these.
+GRIDS = ("histogram", "cdf")
+AXES = {"histogram": 4, "cdf": 4, "by": 2, "against": 2}
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,6 @@ FUNCTIONS = NAMED | {
     ),
     "USub": Function(np.negative, 1, lambda a: (-1,)),
     "UAdd": Function(np.positive, 1, lambda a: (1,)),
-    # The root in sd(): a variance of zero is a constant, and is reported as one.
-    "root": Function(np.sqrt, 1, lambda a: (0.5 / np.sqrt(a) if a else 0.0,)),
     "Mod": Function(np.mod, 2),
     "Lt": _truth(np.less),
     "LtE": _truth(np.less_equal),

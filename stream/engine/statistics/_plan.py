@@ -3,17 +3,28 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from steadystream._errors import InputError, is_number, listing
 from steadystream._types import Floats
 from steadystream.accumulators._base import LARGEST
-from steadystream.engine.statistics._expression import Node, parse, refusal
-from steadystream.engine.statistics._functions import AGGREGATES, FUNCTIONS
+from steadystream.engine.statistics._curves import MOST_QUANTILE_POINTS, CurvePlan, curve_plan
+from steadystream.engine.statistics._expression import (
+    Node,
+    columns_named,
+    each_value,
+    parse,
+    refusal,
+)
+from steadystream.engine.statistics._functions import AGGREGATES, INTEGRALS
+
+if TYPE_CHECKING:
+    from steadystream.engine.statistics._fluxes import Pooling
 
 MOST_STATS, MOST_LEVELS = 100, 20
+_WEIGHTS = ("weight", "log_weight")
 Angles = Mapping[str, Sequence[float]]
 
 
@@ -23,8 +34,14 @@ class TermSet:
 
     terms: tuple[Node, ...]
     columns: Mapping[str, int]  # of the metrics that they use
+    weight_column: int | None = None
     products: list[tuple[int, int]] = field(default_factory=list)  # pairs with a covariance
     levels: dict[int, list[float]] = field(default_factory=dict)  # of each term's quantiles
+
+    @property
+    def weight(self) -> Node | None:
+        """The last term, if it is each observation's weight or the logarithm of that."""
+        return self.terms[-1] if self.terms[-1].kind in _WEIGHTS else None
 
     def values(self, rows: Floats) -> tuple[Floats, bool]:
         """Observations × terms, and whether any row is NaN because a term has no value there."""
@@ -33,7 +50,9 @@ class TermSet:
         values = np.empty((len(self.terms), len(rows)))
         with np.errstate(all="ignore"):
             for row, term in zip(values, self.terms, strict=True):
-                row[:] = _each(term, named)
+                row[:] = (
+                    rows[:, self.weight_column] if term is self.weight else each_value(term, named)
+                )
         if values.size and values.min() > -LARGEST and values.max() < LARGEST:
             return values.T, False
         values[:, ~(np.abs(values) < LARGEST).all(axis=0)] = np.nan
@@ -53,20 +72,45 @@ class Plan:
     statistics: tuple[Statistic, ...] = ()
     term_sets: tuple[TermSet, ...] = ()
     replaced: frozenset[str] = frozenset()  # metrics whose rows are statistics instead
+    pooling: "Pooling | None" = None  # of the components of transport statistics
+    curves: tuple[CurvePlan, ...] = ()
+    # The metrics that are not only there for a curve, and their columns; None if that is all.
+    watched: dict[str, int] | None = None
+    names: tuple[str, ...] = ()  # those that are recorded
+
+    def sources(self, curve: int) -> list[int]:
+        """The rows of the metrics that a curve's aggregates use."""
+        return [i for i, name in enumerate(self.names) if name in self.curves[curve].scalars]
+
+    def recorded(self, names: Sequence[str]) -> Sequence[str]:
+        """The metrics that a chain keeps, of observations with those `names`."""
+        return self.names or names
 
     @property
     def most_bytes(self) -> int:
         """For one chain: cells and a sample for each term, and a sketch for its quantiles."""
-        return sum(
-            360_000 * (len(each.terms) + len(each.products) + 1)
-            + sum(360_000 + 280_000 * len(levels) for levels in each.levels.values())
-            for each in self.term_sets
+        fluxes = self.pooling.fluxes if self.pooling else ()
+        curves = sum(
+            30_000
+            * (
+                each.width
+                + MOST_QUANTILE_POINTS * 10 * bool(each.key)
+                + len(() if each.edges is None else each.edges)
+            )
+            for each in self.curves
+        )
+        return (
+            curves
+            + sum(300_000 + 15_000 * each.components for each in fluxes)
+            + sum(
+                360_000 * (len(each.terms) + len(each.products) + 1)
+                + sum(360_000 + 280_000 * len(levels) for levels in each.levels.values())
+                for each in self.term_sets
+            )
         )
 
 
-def checked_quantiles(quantiles: Any) -> list[float] | None:
-    if quantiles is None:
-        return None
+def checked_quantiles(option: str, quantiles: Any) -> list[float] | None:
     levels = list(quantiles) if isinstance(quantiles, Sequence | np.ndarray) else [quantiles]
     if not all(is_number(level) and 0 < level < 1 for level in levels):
         raise InputError(f"quantiles must lie between 0 and 1, such as 0.95, not {quantiles!r:.60}")
@@ -75,17 +119,17 @@ def checked_quantiles(quantiles: Any) -> list[float] | None:
     return list(dict.fromkeys(map(float, levels))) or None
 
 
-def parsed_stats(stats: Any) -> dict[str, Node]:
-    if stats is None:
-        return {}
+def checked_stats(option: str, stats: Any) -> dict[str, str] | None:
     if not (isinstance(stats, Mapping) and all(isinstance(name, str) and name for name in stats)):
         raise InputError(f"stats must be {{name: expression}}, not {stats!r:.60}")
     if len(stats) > MOST_STATS:
         raise InputError(f"stats takes at most {MOST_STATS} expressions, not {len(stats):,}")
-    return {name: parse(name, text) for name, text in stats.items()}
+    for name, text in stats.items():
+        parse(name, text)
+    return dict(stats) or None
 
 
-def checked_angles(angles: Any) -> dict[str, list[float]] | None:
+def checked_angles(option: str, angles: Any) -> dict[str, list[float]] | None:
     try:
         spans = {
             str(name): [float(low), float(high)] for name, (low, high) in (angles or {}).items()
@@ -97,41 +141,116 @@ def checked_angles(angles: Any) -> dict[str, list[float]] | None:
     raise InputError(f"angles must be {{name: (low, high)}}, not {angles!r:.60}")
 
 
-def metrics_in(root: Node) -> set[str]:
+def metrics_in(label: str, text: str) -> set[str]:
+    """Those that a statistic uses."""
+    return _names_in(parse(label, text))
+
+
+def is_transport(label: str, text: str) -> bool:
+    return any(each.kind in INTEGRALS for each in parse(label, text).walk())
+
+
+def _names_in(root: Node) -> set[str]:
     return {each.name for each in root.walk() if each.kind == "name"}
 
 
+def quantile_suffix(level: float) -> str:
+    """What a quantile's row adds to its metric's name."""
+    return f".p{100 * level:.12g}"
+
+
+def weight_term(name: str, is_log: bool) -> Node:
+    return Node(_WEIGHTS[is_log], name=name, text=name)
+
+
 def make_plan(
-    names: Sequence[str], quantiles: Sequence[float], stats: Mapping[str, str], angles: Angles
+    names: Sequence[str],
+    quantiles: Sequence[float],
+    stats: Mapping[str, str],
+    angles: Angles,
+    weight: Node | None,
+    curves: Mapping[str, str],
 ) -> Plan:
+    if weight:
+        _check_weight(weight.name, names)
+    drawn = tuple(curve_plan(label, text, names, weight) for label, text in curves.items())
+    spare, watched = _only_for(drawn, names, stats), None
+    if spare and not any(is_transport(*each) for each in stats.items()):
+        # A chain records at least one metric, even if that is not reported.
+        watched = {name: i for i, name in enumerate(names) if name not in spare} or {names[0]: 0}
+        names = list(watched)
     circular = {name: _circular_mean(name, *angles[name]) for name in names if name in angles}
-    if not (quantiles or stats or circular):
+    replaced = {name: ("circular mean", root) for name, root in circular.items()}
+    if weight:
+        plain = {name: ("weighted mean", Node("mean", (_metric(name),))) for name in names}
+        replaced = {name: each for name, each in (plain | replaced).items() if name != weight.name}
+    replaced = {name: each for name, each in replaced.items() if name not in spare}
+    if not (quantiles or stats or replaced or drawn):
         return Plan()
-    columns, roots = {name: i for i, name in enumerate(names)}, parsed_stats(stats)
+    roots = {label: parse(label, text) for label, text in stats.items()}
     for label, root in roots.items():
         _check_names(label, stats[label], root, names)
-    rows = [
-        (
-            f"{name}.p{100 * level:.12g}",
-            Node("quantile", (Node("name", name=name, text=name),), level),
-        )
+    pooling, sizes = None, set()
+    if any(each.kind in INTEGRALS for root in roots.values() for each in root.walk()):
+        from steadystream.engine.statistics._fluxes import pooled
+
+        pooling, roots = pooled(names, stats, roots)
+        names, sizes = pooling.metrics, {flux.name for flux in pooling.fluxes}
+        replaced = {name: each for name, each in replaced.items() if name in names}
+    columns = {name: i for i, name in enumerate(names)}
+    quantile_rows = [
+        (name + quantile_suffix(level), Node("quantile", (_metric(name),), level))
         for name in names
         for level in quantiles
+        if not (weight and name == weight.name) and name not in sizes | spare
     ]
-    taken, statistics = set(names) - circular.keys(), []
+    rows = [
+        *((name, text, root) for name, (text, root) in replaced.items()),
+        *((name, _spelt(root), root) for name, root in quantile_rows),
+        *((name, stats[name], root) for name, root in roots.items()),
+    ]
+    taken, statistics = set(names) - replaced.keys(), []
     term_sets: list[TermSet] = []
     numbers: dict[frozenset[Node], int] = {}
-    for name, root in [*circular.items(), *rows, *roots.items()]:
+    for name, text, root in rows:
         if name in taken:
             raise InputError(f"a statistic needs a name of its own, and {name!r} is taken")
         taken.add(name)
         terms = tuple(dict.fromkeys(part for each in aggregates(root) for part in each.parts))
         if (number := numbers.setdefault(frozenset(terms), len(term_sets))) == len(term_sets):
-            term_sets.append(TermSet(terms, {each: columns[each] for each in metrics_in(root)}))
+            used = {each: columns[each] for each in _names_in(root)}
+            if weight:
+                term_sets.append(TermSet((*terms, weight), used, columns[weight.name]))
+            else:
+                term_sets.append(TermSet(terms, used))
         _note_needs(term_sets[number], root)
-        text = "circular mean" if name in circular else stats.get(name) or _spelt(root)
         statistics.append(Statistic(name, text, root, number))
-    return Plan(tuple(statistics), tuple(term_sets), frozenset(circular))
+    unreported = frozenset(names if weight else replaced) | sizes | spare
+    if clashes := sorted(curves.keys() & (taken - spare)):
+        raise InputError(f"a curve needs a name of its own, and {clashes[0]!r} is taken")
+    return Plan(
+        tuple(statistics), tuple(term_sets), unreported, pooling, drawn, watched, tuple(names)
+    )
+
+
+def _only_for(
+    curves: Sequence[CurvePlan], names: Sequence[str], stats: Mapping[str, str]
+) -> set[str]:
+    """The entries of their arrays, and the metrics of their keys, which need no rows."""
+    used = {names[i] for each in curves for columns in each.columns.values() for i in columns}
+    wanted = (name for each in stats.items() for name in metrics_in(*each))
+    return used.difference(wanted, *(each.scalars for each in curves)) if used else used
+
+
+def _metric(name: str) -> Node:
+    return Node("name", name=name, text=name)
+
+
+def _check_weight(name: str, names: Sequence[str]) -> None:
+    if name not in names:
+        raise InputError(f"the weights are to be in {name!r}, but the metrics are {listing(names)}")
+    if len(names) == 1:
+        raise InputError(f"{name!r} holds the weights, and there is no other metric to weigh")
 
 
 def aggregates(root: Node) -> list[Node]:
@@ -165,17 +284,14 @@ def _note_needs(term_set: TermSet, root: Node) -> None:
 
 
 def _check_names(label: str, text: str, root: Node, names: Sequence[str]) -> None:
+    components = {id(x) for each in root.walk() if each.kind in INTEGRALS for x in each.walk()}
     for each in root.walk():
         if each.kind == "name" and each.name not in names:
+            if id(each) in components and columns_named(each.name, names):
+                continue
             close = get_close_matches(each.name, names, n=1)
             hint = f" (did you mean {close[0]!r}?)" if close else ""
             problem = (
                 f"there is no metric {each.name!r}{hint}; the metrics are {listing(names, 20)}"
             )
             raise refusal(label, text, each.at, problem)
-
-
-def _each(term: Node, named: Mapping[str, Floats]) -> Any:
-    if term.kind in ("name", "number"):
-        return named[term.name] if term.kind == "name" else np.float64(term.number)
-    return FUNCTIONS[term.kind].apply(*(_each(part, named) for part in term.parts))

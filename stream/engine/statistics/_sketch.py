@@ -11,14 +11,13 @@ from itertools import pairwise
 import numpy as np
 
 from steadystream._types import Floats, Ints
+from steadystream.engine._constants import RULE
 from steadystream.engine.statistics._distribution import Distribution, part_way
 
 _COARSE = 1 / (1 + np.exp(-np.linspace(-7, 7, 24)))
 # In standard errors about each quantile: of the latest data alone, and of the later half.
 _NEAR, _FINE = np.linspace(-4, 4, 5), np.sinh(np.linspace(-2.5, 2.5, 15))
 _BATCHES = 16
-# A stretch with this much of its weight between the edges around a quantile cannot place it.
-_BLURRED = 0.15
 _WORTH_SORTING = 256
 
 
@@ -42,7 +41,9 @@ class Tallies:
         low, high, share = self._around(value)
         kept = self.counts[:-1] >= count
         unplaced = np.add.reduceat((high - low) * (share > 0) * (share < 1) * kept, self.starts)
-        blurred = unplaced > _BLURRED * np.add.reduceat(self.table[:, -1] * kept, self.starts)
+        blurred = unplaced > RULE.blurred_share * np.add.reduceat(
+            self.table[:, -1] * kept, self.starts
+        )
         return int(np.max(self.counts[np.append(self.starts[1:], -1)] * blurred))
 
     def distribution(self, count: int) -> Distribution:
@@ -103,6 +104,10 @@ class Sketch:
             # This adds in order, so the edges of blocks change no bit.
             amounts = 1.0 if durations is None else durations
             np.add.at(weights.reshape(-1), rows + edges.searchsorted(values), amounts)
+
+    def rescale(self, factor: float) -> None:
+        for name in self.arrays.keys() & {"table", "open_weights"}:
+            self.arrays[name] = self.arrays[name] * factor
 
     def close(self, counts: Ints) -> None:
         """End the open stretch, and merge the cells into those with the given `counts`."""

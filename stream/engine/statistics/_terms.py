@@ -1,5 +1,8 @@
 """What one chain keeps of a set of terms: their cells, a sample, and sketches for quantiles."""
 
+import math
+from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,14 +11,17 @@ from steadystream._types import Floats, Ints
 from steadystream.accumulators._batch_means import BatchMeans, longest_leaf
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._record import Record
+from steadystream.accumulators._sample import Sample
 from steadystream.engine.statistics._distribution import Distribution
 from steadystream.engine.statistics._plan import TermSet
-from steadystream.engine.statistics._sample import Sample
 from steadystream.engine.statistics._sketch import Sketch, Tallies
 
 EXACT = 2**15  # quantiles are exact up to this many observations in a chain
 _SMALL_SAMPLE = 2**13
 _PER_DOUBLING = 8
+# In powers of two: how far a weight may exceed its unit, and more than the range of a float.
+_HEADROOM, _WIDEST = 40, 2200
+_NO_WEIGHT_YET = -1e301
 
 
 class Terms(Record):
@@ -26,7 +32,9 @@ class Terms(Record):
 
     def __init__(self, term_set: TermSet, hold: bool, among: int) -> None:
         super().__init__(len(term_set.terms))
-        self.term_set, self.hold, self.ring = term_set, hold, None
+        self.term_set, self.ring = term_set, None
+        self.hold = hold = hold or term_set.weight is not None  # observations differ in weight
+        self.exponent = _NO_WEIGHT_YET  # weights are held in units of 2 to this power
         self.batch_means = BatchMeans(self.metrics + len(term_set.products))
         self.batch_means._waiting = np.empty((self.batch_means.metrics, longest_leaf(among)))
         self.sample = Sample(self.metrics + hold, EXACT if term_set.levels else _SMALL_SAMPLE)
@@ -34,6 +42,34 @@ class Terms(Record):
         self.sketches = {term: Sketch(levels) for term, levels in term_set.levels.items()}
 
     def _absorb(self, columns: Floats, durations: Floats | None = None) -> None:
+        if (weight := self.term_set.weight) is None:
+            self._absorb_in_stretches(columns, durations)
+            return
+        is_log = weight.kind == "log_weight"
+        with np.errstate(divide="ignore"):
+            exponents = columns[-1] / math.log(2) if is_log else np.log2(columns[-1])
+        while len(exponents):
+            if exponents[0] > self.exponent + _HEADROOM:
+                self.rescale(math.floor(exponents[0]))
+            count = int((exponents > self.exponent + _HEADROOM).argmax()) or len(exponents)
+            given, exponents = columns[-1, :count], exponents[count:]
+            if is_log:
+                weights = np.exp(np.minimum(given - self.exponent * math.log(2), _HEADROOM))
+            else:
+                weights = np.ldexp(given, int(min(-self.exponent, _WIDEST)))
+            self._absorb_in_stretches(np.vstack([columns[:-1, :count], weights]), weights)
+            columns = columns[:, count:]
+
+    def rescale(self, exponent: float) -> None:
+        """Hold the weights in a larger unit. A power of two changes none of their digits."""
+        factor, self.exponent = 2.0 ** max(self.exponent - exponent, -_WIDEST), float(exponent)
+        self.batch_means._rescale(factor, self.metrics - 1)
+        self.sample.points = self.sample.points.copy()
+        self.sample.points[-2:] *= factor
+        for sketch in self.sketches.values():
+            sketch.rescale(factor)
+
+    def _absorb_in_stretches(self, columns: Floats, durations: Floats | None) -> None:
         while total := columns.shape[1]:
             if self.term_set.products:
                 total = min(total, _stretch_end(self.n) - self.n)
@@ -50,7 +86,8 @@ class Terms(Record):
         if self.term_set.products:
             if begins:
                 self.anchors = np.vstack([self.anchors, columns[:, 0]])
-            offsets = (columns - self.anchors[-1, :, None]).clip(-1e140, 1e140)
+            offsets = (columns - self.anchors[-1, :, None]) / self.product_units[:, None]
+            offsets.clip(-1e140, 1e140, out=offsets)
             products = [offsets[i] * offsets[j] for i, j in self.term_set.products]
             moments = np.vstack([columns, *products])
         for term, sketch in self.sketches.items() if self.n >= EXACT else ():
@@ -77,6 +114,12 @@ class Terms(Record):
             sketch.close(counts)
         sketch.open(np.arange(n, _stretch_end(n) + 1, self.batch_means.batch_size), edges)
 
+    @property
+    def product_units(self) -> Floats:
+        """Each term's unit in its products: 1, unless they would overflow or vanish in that."""
+        sizes = np.abs(self.anchors[0])
+        return np.where((sizes > 1e100) | ((sizes < 1e-100) & (sizes > 0)), sizes, 1.0)
+
     def sampled(self, term: int, count: int) -> tuple[Floats, Floats | None]:
         """The sample's values from `count` on, and their durations."""
         points = self.sample.since(count)
@@ -84,6 +127,8 @@ class Terms(Record):
 
     def _state(self) -> dict[str, np.ndarray]:
         state = {**self.batch_means._state(), "sample": self.sample.points, "anchors": self.anchors}
+        if self.term_set.weight:
+            state["exponent"] = np.array(self.exponent)
         for term, sketch in self.sketches.items():
             state |= {f"sketch{term}_{name}": array for name, array in sketch.arrays.items()}
         return state
@@ -92,6 +137,7 @@ class Terms(Record):
         self.batch_means._restore(state)
         self.n = self.sample.n = self.batch_means.n
         self.sample.points, self.anchors = state["sample"], state["anchors"]
+        self.exponent = float(state.get("exponent", _NO_WEIGHT_YET))
         for term, sketch in self.sketches.items():
             names = [name for name in state if name.startswith(f"sketch{term}_")]
             sketch.arrays = {name.partition("_")[2]: state[name] for name in names}
@@ -100,20 +146,39 @@ class Terms(Record):
 class TermsView:
     """A chain's terms at one look, in cells whose edges depend on the count alone."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Terms, exponent: float) -> None:
+        """`exponent` gives the unit of weight that all the chains share."""
+        if terms.exponent != exponent:
+            terms = deepcopy(terms)
+            terms.rescale(exponent)
         self.terms, batch_means = terms, terms.batch_means
         self.cells: Cells = batch_means._cells().coarsened(batch_means.batch_size, _PER_DOUBLING)
+        # A run's length is in observations or time, whatever weights they have been given.
+        self.timeline = self.cells.select(slice(0))
+        if terms.term_set.weight:
+            self.timeline = replace(self.timeline, weights=np.diff(self.cells.counts) * 1.0)
         self._distributions: dict[tuple[int, int], Distribution] = {}
 
-    def covariances(self, first: int, second: int) -> Floats:
-        """Within each cell."""
+    def rescale_durations(self, factor: float) -> None:
+        """For terms that were given their weights as durations, in another chain's unit."""
+        self.terms = terms = deepcopy(self.terms)
+        terms.sample.points[-1] *= factor
+        for sketch in terms.sketches.values():
+            sketch.rescale(factor)
+        self.cells = replace(self.cells, weights=self.cells.weights * factor)
+        self.timeline = self.cells.select(slice(0))
+
+    def covariances(self, first: int, second: int, units: tuple[float, float]) -> Floats:
+        """Within each cell, with the two terms in those `units`."""
         terms, means, marks = self.terms, self.cells.means, [0]
         while len(marks) < len(terms.anchors):
             marks.append(_stretch_end(marks[-1]))
         anchors = terms.anchors[np.searchsorted(marks, self.cells.counts[:-1], side="right") - 1].T
         products: Floats = means[terms.metrics + terms.term_set.products.index((first, second))]
-        offsets: Floats = (means[first] - anchors[first]) * (means[second] - anchors[second])
-        return products - offsets
+        a, b = (
+            (means[i] - anchors[i]) / unit for i, unit in zip((first, second), units, strict=True)
+        )
+        return np.asarray(products * np.prod(terms.product_units[[first, second]] / units) - a * b)
 
     def below(self, term: int, value: float) -> Floats:
         """The weight at or below `value` in each cell."""

@@ -1,33 +1,43 @@
 """The result of a comparison, as plain frozen data."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from steadystream._description import MOST_ROWS, Column, Description, Row, Tone, Verdict
+from steadystream._wording import figures, plural, printable, roughly, some_of
 from steadystream.engine import (
+    ANSWER,
+    Answer,
     Estimate,
     Report,
     Status,
-    Table,
+    all_notes,
     extent,
-    figure,
     has_settled,
     interval,
-    percent,
-    printable,
+    interval_column,
     records,
-    roughly,
+    value_and_ends,
+    verdict,
+    word_for,
 )
-from steadystream.experiments._results import FORMAT, MOST_ROWS, Result, plain_name, quoted
+from steadystream.experiments._raw import Raw
+from steadystream.experiments._requirements import overall
+from steadystream.experiments._results import FORMAT, Result, on_requirements, plain_name, quoted
 
 _PLAIN = ("metric", "common_random_numbers", "repeated", "seed")
+_SAVING = Column("saving", "What was gained by giving each alternative the same random numbers.")
+_NO_DIFFERENCE, _PROVISIONAL = "no clear difference", " (provisional)"
 
 
 @dataclass(frozen=True)
 class Comparison(Result):
     """`names` starts with the baseline. `report` has a row for each difference and each model.
 
-    `repeated` counts observations that were drawn again to restart runs on an executor.
+    `repeated` counts observations that were drawn again to restart runs on an executor. With
+    `require`, `checks` has the report that answers it for each alternative.
     """
 
     names: tuple[Hashable, ...]
@@ -37,6 +47,13 @@ class Comparison(Result):
     repeated: int = 0
     seed: int | None = None
     notes: tuple[str, ...] = ()
+    checks: Mapping[Hashable, Report] = field(default_factory=dict)
+    _raw: Mapping[Hashable, Raw] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def answers(self) -> dict[Hashable, Answer]:
+        """Whether each alternative meets all the requirements."""
+        return {name: overall(report) for name, report in self.checks.items()}
 
     @property
     def baseline(self) -> Hashable:
@@ -67,7 +84,7 @@ class Comparison(Result):
     @property
     def n(self) -> int:
         """The observations or replications, over all the alternatives."""
-        return self.report.n * len(self.names)
+        return self.report.n * len(self.names) + sum(each.n for each in self.checks.values())
 
     @property
     def status(self) -> Status:
@@ -95,6 +112,10 @@ class Comparison(Result):
             "names": list(map(plain_name, self.names)),
             "differences": differences,
             "report": report,
+            "checks": [
+                {"name": plain_name(name), "report": each.to_dict()}
+                for name, each in self.checks.items()
+            ],
             "notes": list(self.notes),
             "format": FORMAT,
         }
@@ -103,26 +124,75 @@ class Comparison(Result):
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
         with cls._reading(plain):
             report, own = Report.from_dict(plain["report"]), {name: plain[name] for name in _PLAIN}
+            own["checks"] = {
+                x["name"]: Report.from_dict(x["report"]) for x in plain.get("checks", ())
+            }
             return cls(tuple(plain["names"]), report, notes=tuple(plain["notes"]), **own)
 
-    def _table(self) -> Table:
-        level = percent(self.report.confidence) + " joint" * self.report.simultaneous
-        what = printable(self.metric or "mean")
-        rows = [["alternative", what, "difference", f"{level} interval", "saving", "verdict"]]
-        differences, savings = self.differences, self.savings
-        for name, own in list(self.estimates.items())[:MOST_ROWS]:
-            cells = ["", "", "", "baseline"]
-            if (each := differences.get(name)) is not None:
-                cells = [figure(each.mean, each.half_width), interval(each)]
-                cells += [_times(savings[name]), _verdict(each)]
-            rows.append([printable(str(name)), figure(own.mean, own.half_width), *cells])
-        if not self.common_random_numbers:
-            rows = [[*row[:4], row[5]] for row in rows]
-        heading = f"{self.status.replace('_', ' ')} after {extent(self.report)} of each alternative"
-        hidden = len(self.names) - MOST_ROWS
-        notes = [f"... and {hidden:,} more alternatives"] * (hidden > 0) + self._on_pairing()
-        heading += f", against {quoted(self.baseline)}"
-        return Table(heading, self.reason, rows, [*notes, *self.notes])
+    def _describe(self, most: int | None = MOST_ROWS) -> Description:
+        requirements = list(dict.fromkeys(x for each in self.checks.values() for x in each.answers))
+        columns = [
+            Column("alternative", has_words=True),
+            Column(printable(self.metric or "mean")),
+            Column("difference", f"Each alternative, less {quoted(self.baseline)}."),
+            interval_column(self.report),
+            *[_SAVING] * self.common_random_numbers,
+            Column("verdict", has_words=True),
+            *(replace(ANSWER, title=printable(name)) for name in requirements),
+        ]
+        rows, differences, savings = [], self.differences, self.savings
+        for name, own in list(self.estimates.items())[:most]:
+            cells: list[str | Verdict] = [printable(str(name)), value_and_ends(own)[0]]
+            metric = str(name)
+            if (each := differences.get(name)) is None:
+                cells += [*[""] * (2 + self.common_random_numbers), Verdict("baseline", "plain")]
+            else:
+                metric = difference_row(name, self.baseline)
+                cells += [value_and_ends(each)[0], interval(each)]
+                cells += [*[_times(savings[name])] * self.common_random_numbers, _side(each)]
+            cells += [word_for(self.checks[name].answers.get(x)) for x in requirements]
+            rows.append(Row(cells, metric=metric))
+        hidden = len(self.names) - len(rows)
+        return Description(
+            verdict(self.report),
+            f"after {extent(self.report)} of each alternative, against {quoted(self.baseline)}",
+            self._finding(),
+            self.reason,
+            columns,
+            rows,
+            [f"... and {plural(hidden, 'more alternative')}"] * bool(hidden) + self._on_pairing(),
+            all_notes(replace(self.report, notes=self.notes)),
+        )
+
+    def _finding(self) -> str:
+        what = f"'{printable(self.metric)}'" if self.metric else "the mean"
+        baseline, sides = quoted(self.baseline), defaultdict[str, list[Hashable]](list)
+        for name, each in (differences := self.differences).items():
+            sides[_side(each).text.removesuffix(_PROVISIONAL) if has_settled(each) else ""] += [
+                name
+            ]
+        parts = []
+        for side, extreme in ("lower", min), ("higher", max):
+            if names := sides[side]:
+                first = extreme(names, key=lambda name: differences[name].mean or 0.0)
+                each = differences[first]
+                ends = sorted(abs(end or 0.0) for end in (each.low, each.high))
+                size, least, most = figures([abs(each.mean or 0.0), *ends], each.half_width)
+                others = [quoted(name) for name in names if name != first]
+                parts.append(
+                    f"With {quoted(first)}, {what} is {side} than with {baseline} by {size} "
+                    f"({least} to {most})"
+                    + f"; it is also {side} with {some_of(others)}" * bool(others)
+                    + "."
+                )
+        if names := sides[_NO_DIFFERENCE]:
+            alike = some_of(list(map(quoted, names)))
+            parts.append(f"No difference from {baseline} in {what} can be shown for {alike}.")
+        if names := sides[""]:
+            parts.append(f"Nothing can be said yet of {some_of(list(map(quoted, names)), 'or')}.")
+        if any(has_settled(each) and not each.trusted for each in differences.values()):
+            parts.append("That is provisional, so run longer before you rely on it.")
+        return " ".join([*parts, *on_requirements(self.answers)])
 
     def _on_pairing(self) -> list[str]:
         savings = [each for each in self.savings.values() if each]
@@ -130,7 +200,8 @@ class Comparison(Result):
             return []
         if max(savings) < 1.5:
             return [
-                "Pairing saved little: give each source of chance its own stream, by rng.spawn."
+                "Using the same random numbers saved little: give each source of chance its own "
+                "stream, by rng.spawn."
             ]
         return ["Saving: how many times as long it would take without common random numbers."]
 
@@ -140,8 +211,12 @@ class Comparison(Result):
             {"alternative": plain_name(name), "baseline": plain_name(self.baseline)}
             | rows.get(difference_row(name, self.baseline), {})
             | {"metric": self.metric or "x", "saving": saving}
+            | ({"overall": str(self.answers[name])} if self.checks else {})
             for name, saving in self.savings.items()
         ]
+
+    def _raw_tables(self) -> list[tuple[Mapping[str, Any], Raw]]:
+        return [({"alternative": plain_name(name)}, raw) for name, raw in self._raw.items()]
 
     def _runs(self) -> Mapping[Any, Report]:
         return {None: self.report}
@@ -155,8 +230,10 @@ def _times(saving: float | None) -> str:
     return "-" if not saving else f"{roughly(saving) if saving >= 10 else f'{saving:.1f}'}x"
 
 
-def _verdict(each: Estimate) -> str:
+def _side(each: Estimate) -> Verdict:
+    """Neither side is the good one, since only the user knows which is wanted."""
     if not has_settled(each) or each.low is None or each.high is None:
-        return (each.grade or "-").replace("_", " ")
-    side = "higher" if each.low > 0 else "lower" if each.high < 0 else "no clear difference"
-    return side + " (provisional)" * (not each.trusted)
+        return word_for(each.grade)
+    side = "higher" if each.low > 0 else "lower" if each.high < 0 else _NO_DIFFERENCE
+    tone: Tone = "plain" if side == _NO_DIFFERENCE else "going"
+    return Verdict(side + _PROVISIONAL * (not each.trusted), tone)

@@ -11,7 +11,8 @@ import numpy as np
 
 from steadystream._errors import InputError
 from steadystream._types import Floats
-from steadystream.engine import Cause, Estimate, Report, Status, percent, sentence
+from steadystream._wording import percent, sentence
+from steadystream.engine import Cause, Estimate, Report, Status
 from steadystream.experiments._options import check_options
 from steadystream.experiments._recipes import Recipe
 from steadystream.experiments._results import quoted

@@ -3,6 +3,8 @@
 from concurrent.futures import Executor
 from contextlib import closing
 
+import numpy as np
+
 from steadystream._errors import InputError, whole_number
 from steadystream.engine import Cause, Estimate, Report, Status
 from steadystream.experiments._recipes import Recipe
@@ -46,7 +48,8 @@ def fishman(
     found = procedure_m(runs, tolerance, alpha=1 - confidence)
     drawn = tuple(cut + run.count for run in runs)
     report = _fishman_report(found, drawn, cut, float(confidence))
-    return Replications(report, "fishman", drawn, procedure=found)
+    raw = {"x": np.array([run.mean for run in runs])}
+    return Replications(report, "fishman", drawn, procedure=found, _raw=raw)
 
 
 def _summarise(recipe: Recipe, length: int, cut: int) -> RunSummary:

@@ -6,10 +6,10 @@ from typing import Any
 
 from steadystream._errors import InputError, whole_number
 from steadystream.experiments._batches import replicator_of
+from steadystream.experiments._design import Design
 from steadystream.experiments._options import ESTIMATING, Experiment, check_options
 from steadystream.experiments._recipes import Model, Seed
 from steadystream.experiments._workers import Study, drive
-from steadystream.experiments.replication._design import Design
 from steadystream.experiments.replication._fishman import fishman
 from steadystream.experiments.replication._pooled_runs import pooled
 from steadystream.experiments.replication._result import Replications
@@ -45,10 +45,14 @@ def replicate(
         seed: each run gets its own generator from this.
         executor: a `concurrent.futures.Executor` or a Dask client. The answer is the same.
         options: `metric` picks one output or statistic, `progress=True` shows a live view, and
-            `max_seconds` is a wall-clock budget. The rest are `Monitor`'s: the targets,
-            `quantiles`, `stats`, `metrics`, `simultaneous`, `min_samples`, `max_samples`,
-            `warmup`, `interval`, `on_invalid` and `trust_ess`. "fishman" takes only `metric`, a
-            fixed `warmup`, and the `tolerance` below which a relative bias is left alone.
+            `max_seconds` is a wall-clock budget. With `terminating=True` each call is one
+            replication, whose outputs may be arrays of customers, which are pooled.
+            `controls=True` watches the model's draws, and takes their luck out of the means. The
+            rest are `Monitor`'s: the targets, `require`, `quantiles`, `stats`, `curves`, `metrics`,
+            `simultaneous`, `min_samples`, `max_samples`, `warmup`, `interval`, `on_invalid` and
+            `trust_ess`.
+            "fishman" takes only `metric`, a fixed `warmup`, and the `tolerance` below which a
+            relative bias is left alone.
 
     >>> def day(rng):
     ...     return {"wait": rng.normal(10, 2), "served": rng.poisson(50)}
@@ -66,8 +70,7 @@ def replicate(
         length = None if length is None else whole_number("length", length, 1)
         result = fishman(recipes, length, experiment.executor, confidence, **given)
         return replace(result, seed=experiment.seed)
-    options = {**experiment.options, "confidence": confidence}
-    design = Design([recipe], options, only_statistics=bool(experiment.statistic))
+    design = experiment.design(recipe, confidence)
     with experiment.showing("report") as show:
         study = estimate(design, runs, length, experiment.afar, show)
         return replace(drive(study, experiment.executor), seed=experiment.seed)

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 
-from steadystream.engine import FEWEST_REPLICATIONS, TARGETS, Grade, Intake, Report
+from steadystream.engine import RULE, TARGETS, Grade, Report
 from steadystream.experiments._batches import Replicator
+from steadystream.experiments._design import Design
 from steadystream.experiments._habits import in_words
 from steadystream.experiments._workers import Study
-from steadystream.experiments.replication._design import Design
+from steadystream.experiments.replication._ledger import CustomerLedger, Ledger
+from steadystream.experiments.replication._referee import Referee
 from steadystream.experiments.replication._result import Replications
 
 # Without a budget: the most for a metric that cannot be trusted, and for one that never varies.
@@ -20,29 +22,31 @@ def independent(
     design: Design, replicator: Replicator, runs: int, show: Callable[[Replications], None]
 ) -> Study[Replications]:
     settings, deadline = design.settings(independent=True), design.recipes[0].deadline
-    wanted, drawn = max(runs, FEWEST_REPLICATIONS, settings.min_samples or 0), 0
-    loop = design.loop(settings, 1, max(_PATIENCE, wanted + 1))
+    wanted = max(runs, RULE.fewest_replications, settings.min_samples or 0)
+    wanted, models = min(wanted, settings.max_samples or wanted), range(len(design.recipes))
+    rows = design.joined((yield from replicator.draw(models, wanted)))
+    kind = CustomerLedger if replicator.has_arrays else Ledger
+    ledger = kind(design, rows.names or ("x",), max(_PATIENCE, wanted + 1))
+    loop, referee = ledger.loop, Referee(ledger.loop, design.one_failure_is_enough)
     loop.stopping.futile, loop.narrator.source.unseeded = _FUTILE, bool(replicator.unseeded)
-    (series,) = loop.series
-    series.settings.sequential, intake = True, Intake(series)
+    ledger.add(rows)
     while True:
-        wanted = min(wanted, loop.stopping.limit)
-        parts = yield from replicator.draw(range(len(design.recipes)), wanted - drawn)
-        if len(parts[0]):
-            rows, drawn = design.join(parts), drawn + len(parts[0])
-            intake.update_many(dict(zip(rows.names, rows.values.T, strict=True)))
         if deadline.passed:
             loop.time_out(deadline.seconds)
-        if settings.min_samples is None and runs <= FEWEST_REPLICATIONS and not loop.result:
+        if settings.min_samples is None and runs <= RULE.fewest_replications and not loop.result:
             loop.narrator.source.rare_until = (
-                _rare_until(design, loop.look()) if drawn < _RARE else 0
+                _rare_until(design, loop.look()) if ledger.drawn < _RARE else 0
             )
-        report = loop.result or loop.decide(drawn, ended=False)
-        standing = Replications(report, "independent", (), notes=in_words(replicator.habits))
-        show(standing)
+        report, notes = referee.decide(ledger.drawn, ended=False), in_words(replicator.habits)
+        show(standing := Replications(report, "independent", (), notes=notes, _raw=ledger.raw))
+        wanted = max(ledger.drawn + 2, math.ceil(ledger.drawn * _growth(report)))
         if loop.result:
-            return standing
-        wanted = max(drawn + 2, math.ceil(drawn * _growth(report)))
+            if (longer := (yield from design.catch_up(loop, ledger.drawn))) is None:
+                return standing
+            wanted = longer
+        parts = yield from replicator.draw(models, min(wanted, loop.stopping.limit) - ledger.drawn)
+        if len(parts[0]):
+            ledger.add(design.joined(parts))
 
 
 def _rare_until(design: Design, report: Report) -> int:

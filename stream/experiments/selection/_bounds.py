@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from steadystream.engine import FEWEST_EFFECTIVE, PATIENCE, Report
+from steadystream.engine import PATIENCE, RULE, Estimate, Report, has_settled
 from steadystream.experiments.selection._goal import Goal
 from steadystream.methods._selection_constants import dudewicz_dalal_h
 
 # The part of the error probability that is spent on screening; the rest is for the final choice.
 SCREENING_SHARE = 0.1
+_EARLY_LOOKS = 10
 _LEAST_GROWTH, _BLIND_GROWTH, _MOST_GROWTH = 13 / 12, 1.4, 8
 
 
@@ -21,20 +22,23 @@ def selection_h(goal: Goal, df: float) -> float:
 
 @dataclass(frozen=True)
 class Look:
-    """A trusted estimate, with its sign turned so that larger is better."""
+    """An estimate, with its sign turned so that larger is better."""
 
     score: float
     error: float  # the standard error, widened for skew as the interval is
     df: float
 
     @classmethod
-    def of(cls, report: Report, goal: Goal) -> Self | None:
+    def of(cls, estimate: Estimate, confidence: float, sign: int) -> Self | None:
+        """None unless it has settled. `confidence` is the level of its interval."""
         from scipy.special import stdtrit
 
-        if not report.trusted:
+        mean, width, df = estimate.mean, estimate.half_width, estimate.df
+        if not (estimate.trusted or has_settled(estimate)):
             return None
-        quantile = -float(stdtrit(report.df, (1 - report.confidence) / 2))
-        return cls(goal.sign * report.mean, report.half_width / quantile, report.df)
+        if mean is None or width is None or df is None:
+            return None
+        return cls(sign * mean, width / -float(stdtrit(df, (1 - confidence) / 2)), df)
 
     def shortfall(self, goal: Goal) -> float:
         """The factor by which the kept data must grow for a standard error of Δ/h."""
@@ -48,18 +52,39 @@ class Look:
         an estimated variance (Paulson, 1964). One line suits one size of gap, so the slopes b
         are Δ, 2Δ, 4Δ, ..., and they share the risk as 1/2, 1/6, 1/12, ...
         """
-        gap, spread = self.score - other.score, math.hypot(self.error, other.error)
+        gap, spread, df = self._less(other)
         if not spread:  # as of quantiles that lie firmly on atoms
             return gap > 0
-        df = 1 / ((self.error / spread) ** 4 / self.df + (other.error / spread) ** 4 / other.df)
-        risk = SCREENING_SHARE * (1 - goal.confidence) / (goal.k - 1)
-        slope, line = goal.indifference, 1
+        slope, line, risk = goal.indifference, 1, _screening_risk(goal)
         while slope < gap:
             product = (slope / spread) * ((gap - slope) / spread)
             if df / 2 * math.log1p(4 * product / df) > math.log(line * (line + 1) / risk):
                 return True
             slope, line = 2 * slope, line + 1
         return False
+
+    def is_safe_from(self, other: "Look", goal: Goal) -> bool:
+        """Whether `other` is behind, and clearly lacks the lead of Δ that would matter.
+
+        It is for the few looks before `other` is trusted, so they simply share the risk.
+        """
+        from scipy.special import stdtrit
+
+        gap, spread, df = self._less(other)
+        quantile = -stdtrit(df, _screening_risk(goal) / _EARLY_LOOKS)
+        return bool(gap > 0 and gap + goal.indifference > quantile * spread)
+
+    def _less(self, other: "Look") -> "tuple[float, float, float]":
+        """The difference, its standard error, and Welch's degrees of freedom."""
+        gap, spread = self.score - other.score, math.hypot(self.error, other.error)
+        if not spread:
+            return gap, 0.0, min(self.df, other.df)
+        parts = ((each.error / spread) ** 4 / each.df for each in (self, other))
+        return gap, spread, 1 / sum(parts)
+
+
+def _screening_risk(goal: Goal) -> float:
+    return SCREENING_SHARE * (1 - goal.confidence) / (goal.k - 1)
 
 
 def first_look(min_samples: int, goal: Goal) -> int:
@@ -76,7 +101,7 @@ def next_look(report: Report, growth: float | None, goal: Goal) -> int:
         wanted = min(n + report.remaining, 4 * n)
     else:
         # A run with few effective observations is far from trust, so looks can be sparse.
-        lacking = FEWEST_EFFECTIVE / (report.ess or FEWEST_EFFECTIVE)
+        lacking = RULE.trust_ess / (report.ess or RULE.trust_ess)
         wanted = n * min(max(lacking / 2, _BLIND_GROWTH), 3)
     length = max(math.ceil(max(wanted, n * _LEAST_GROWTH)), n + 16)
     limit = PATIENCE if growth is None and n < PATIENCE else length

@@ -4,15 +4,12 @@ differences from the leader that must be precise.
 
 import math
 from collections.abc import Hashable, Mapping
-from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
 
 from steadystream._types import Floats
-from steadystream.engine import Ending, Monitor, Report, has_settled, settings_of
+from steadystream.engine import Ending, Monitor, Report, configure, has_settled
 from steadystream.experiments._habits import Habit
-from steadystream.experiments._recipes import Recipe
-from steadystream.experiments._workers import Task, run_all
+from steadystream.experiments._workers import run_all, visit
 from steadystream.experiments.selection._bounds import (
     SCREENING_SHARE,
     Look,
@@ -24,7 +21,7 @@ from steadystream.experiments.selection._goal import Goal
 from steadystream.experiments.selection._rounds import Rounds
 from steadystream.experiments.selection._runner import Runner
 
-# On an executor each round repeats the last.
+# In a process pool each round repeats the last.
 _LEAST_GROWTH = 1.3
 
 
@@ -35,39 +32,45 @@ class _Reached:
     batch: int
     over: bool
     habits: frozenset[Habit]
+    resumed_at: int
 
 
 class PairedRounds(Rounds):
     paired = True
 
     def _play(self) -> None:
-        entries, goal, names = self.selector.entries, self.goal, self.selector.running
+        entries, goal, selector = self.selector.entries, self.goal, self.selector
+        # Those that trail run only for as long as it takes to drop them.
+        leader, waiting = entries[self._leader()], self._waiting()
+        names = [name for name in selector.running if name not in waiting]
         length = max(map(self._wanted, names))
+        lengths = dict.fromkeys(names, length)
+        if leader.look:
+            lengths |= {x: selector.least_length(leader) for x in selector.running if x in waiting}
         tasks = [
-            Task(self.recipes[name], _restart, self.recipes[name], goal, self.options, length)
-            if self.executor
-            else Task(self.recipes[name], _reach, self._runner(name), length)
-            for name in names
+            visit(self.recipes[name], self.homes[name], _reach, max(n, entries[name].report.n))
+            for name, n in lengths.items()
         ]
         reached: dict[Hashable, _Reached] = {}
-        for name, each in zip(names, run_all(tasks, self.executor), strict=True):
-            self.repeated += entries[name].report.n * bool(self.executor)
+        for name, each in zip(lengths, run_all(tasks, self.executor), strict=True):
+            self.repeated += max(0, entries[name].report.n - each.resumed_at)
             self.habits, reached[name] = self.habits | each.habits, each
             if each.report.n >= entries[name].report.n:
-                entries[name].take(each.report, False, goal)
+                entries[name].take(each.report, False, goal, 0 if each.over else self.first)
             entries[name].state = "running"
-        self.selector.drop_the_unstable()
-        self._against_the_leader(reached)
-        self.selector.drop_the_unstable()
+        selector.drop_the_trailing()
+        self._against_the_leader({name: reached[name] for name in names})
+        selector.finish_a_sole_survivor()
         left = {name: entries[name] for name in self.selector.running}
-        endings = {name: entry.ending(goal, reached[name].over) for name, entry in left.items()}
+        over = {name for name, each in reached.items() if each.over}
+        endings = {name: entry.ending(goal, name in over) for name, entry in left.items()}
         ready = [ending is Ending.READY for ending in endings.values()]
         # The leader may change, so none ends before the rest; and none can go on alone.
         if (
             all(ready)
             or length == goal.max_samples
             or any(
-                reached[name].over or ending not in (None, Ending.READY)
+                name in over or ending not in (None, Ending.READY)
                 for name, ending in endings.items()
             )
         ):
@@ -77,12 +80,15 @@ class PairedRounds(Rounds):
     def _wanted(self, name: Hashable) -> int:
         entry, goal = self.selector.entries[name], self.goal
         if not entry.report.n:
-            return self.first
+            return max(1, self.pilot // 2) if self.pilot < self.first else self.first
+        if entry.report.n < self.first:
+            return self.pilot if entry.report.n < self.pilot else self.first
         growth = approach(entry.look.shortfall(goal)) if entry.look else None
         length = max(
             next_look(entry.report, growth, goal), math.ceil(entry.report.n * _LEAST_GROWTH)
         )
-        return min(length, goal.max_samples or length)
+        # One that is not trusted may be dropped at its next look, so that comes soon.
+        return min(length if entry.look else 2 * entry.report.n, length, goal.max_samples or length)
 
     def _against_the_leader(self, reached: Mapping[Hashable, _Reached]) -> None:
         """Each look takes the error that the rule for independent runs would need to match."""
@@ -115,7 +121,7 @@ def _difference(leader: _Reached, rival: _Reached, goal: Goal) -> Look | None:
         return None
     cut = math.ceil(max(leader.report.truncation, rival.report.truncation) / leader.batch)
     monitor = Monitor(confidence=goal.confidence, auto_stop=False)
-    settings_of(monitor).sequential = True
+    configure(monitor, sequential=True)
     monitor.update_many(goal.sign * (leader.means[cut:] - rival.means[cut:]))
     each = monitor.report().metrics["x"]
     if each.mean is not None and each.sd == 0:
@@ -126,13 +132,8 @@ def _difference(leader: _Reached, rival: _Reached, goal: Goal) -> Look | None:
 
 
 def _reach(runner: Runner, length: int) -> _Reached:
-    report, batches, stream = runner.look_at(length), runner.batches, runner.stream
+    stream, batches = runner.stream, runner.batches
     assert batches is not None
-    return _Reached(
-        report, batches.means[0].copy(), batches.batch_size, stream.over, stream.habits.found
-    )
-
-
-def _restart(recipe: Recipe, goal: Goal, options: Mapping[str, Any], length: int) -> _Reached:
-    with closing(Runner(recipe, goal, options, paired=True)) as runner:
-        return _reach(runner, length)
+    resumed_at, report = stream.n, runner.look_at(length)
+    means = batches.means[0].copy()
+    return _Reached(report, means, batches.batch_size, stream.over, stream.habits.found, resumed_at)

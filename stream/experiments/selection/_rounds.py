@@ -1,26 +1,30 @@
 """The default selection in rounds, whose outcome does not depend on where they run.
 
-A generator cannot move between processes, so on an executor each round restarts its models and
-repeats what came before. Rounds are therefore few, and each is several times as long as the last.
+In a process pool each round restarts its models and repeats what came before. Rounds are therefore
+few, and each is at least twice as long as the last.
 """
 
 import math
 from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from steadystream.engine import Settings
+from steadystream.experiments._course import least_length
 from steadystream.experiments._habits import Habit, in_words
+from steadystream.experiments._homes import Home
+from steadystream.experiments._raw import Raw
 from steadystream.experiments._recipes import Recipe
 from steadystream.experiments._results import quoted
-from steadystream.experiments._workers import Task, run_all
-from steadystream.experiments.selection._bounds import first_look, selection_h
+from steadystream.experiments._workers import run_all, visit
+from steadystream.experiments.selection._bounds import Look, first_look, selection_h
 from steadystream.experiments.selection._goal import Goal
 from steadystream.experiments.selection._result import Selection
 from steadystream.experiments.selection._runner import Runner, has_reached
-from steadystream.experiments.selection._screening import Entry, Selector
+from steadystream.experiments.selection._screening import Selector
 
 # A round ends at a level: the factor by which the runs must still grow. Levels are powers of this.
 _STRIDE = 4
@@ -40,21 +44,30 @@ class Rounds:
         settings = Settings(confidence=goal.confidence, **options)
         self.selector = Selector(goal, recipes, settings.fewest_live)
         self.first = first_look(settings.fewest_live, goal)
+        # Unless a least length is asked for, a short first round shows who leads.
+        self.pilot = self.first
+        if settings.min_samples is None and not settings.independent:
+            self.pilot = least_length(self.first, goal.k)
         selection_h(goal, df=20)  # loads SciPy before a pool forks, so its workers need not
-        self.runners: dict[Hashable, Runner] = {}
+        self.homes = {
+            name: Home(partial(Runner, recipe, goal, options, self.paired), executor is not None)
+            for name, recipe in recipes.items()
+        }
         self.repeated = 0
+        self.raw: dict[Hashable, Raw] = {}
         self.erratic: set[Hashable] = set()
         self.habits: set[Habit] = set()
 
     def run(self, publish: Callable[[Selection], Selection]) -> Selection:
         """`publish` is given the standing after each round, and may add to it."""
         try:
-            with ExitStack() as open_runners:
-                self._release_at_the_end = open_runners.callback
+            with ExitStack() as open_runs:
+                for home in self.homes.values():
+                    open_runs.callback(home.close)
                 while True:
                     self._play()
-                    for name in self.runners.keys() - self.selector.running:
-                        self._release(name)
+                    for name in self.homes.keys() - self.selector.running:
+                        self.homes.pop(name).close()
                     if (result := publish(self._result())).done:
                         return result
         except BaseException as error:
@@ -63,50 +76,74 @@ class Rounds:
                 error.selection = self._result()  # type: ignore[attr-defined]
             raise
 
-    def _runner(self, name: Hashable) -> Runner:
-        if name not in self.runners:
-            self.runners[name] = Runner(self.recipes[name], self.goal, self.options, self.paired)
-            self._release_at_the_end(self._release, name)
-        return self.runners[name]
-
     def _play(self) -> None:
-        entries, level = self.selector.entries, self._next_level()
-        # The longest go first, so that no worker is left with one when the others are idle.
-        names = sorted(
-            (
-                name
-                for name in self.selector.running
-                if not has_reached(self._shortfall(name), level)
-            ),
-            key=lambda name: -entries[name].report.n * self._shortfall(name),
-        )
-        if self.executor is None:
-            for name in names:
-                entries[name] = self._runner(name).advance(entries[name], level, self.first)
-                if entries[name].state != "running":
-                    self._release(name)
-        else:
-            self._play_afar(names, level)
+        entries, turns = self.selector.entries, self._settling() or self._refining()
+        tasks = [
+            visit(self.recipes[name], self.homes[name], Runner.play, entries[name], *aims)
+            for name, aims in turns.items()
+        ]
+        # In process they go one by one, so that an error leaves those before it in the standing.
+        played = run_all(tasks, self.executor) if self.executor else (task() for task in tasks)
+        for name, turn in zip(turns, played, strict=True):
+            entries[name], self.habits = turn.entry, self.habits | turn.habits
+            self.repeated, self.raw[name] = self.repeated + turn.repeated, turn.raw
+            if not turn.faithful:
+                self.erratic.add(name)
         self.selector.screen()
 
-    def _play_afar(self, names: list[Hashable], level: float) -> None:
-        entries, common = self.selector.entries, (self.goal, self.options, level, self.first)
-        tasks = [
-            Task(self.recipes[name], _restart, self.recipes[name], entries[name], *common)
-            for name in names
-        ]
-        for name, (entry, faithful, habits) in zip(
-            names, run_all(tasks, self.executor), strict=True
-        ):
-            self.repeated += entries[name].report.n
-            entries[name], self.habits = entry, self.habits | habits
-            if not faithful:
-                self.erratic.add(name)
+    def _settling(self) -> dict[Hashable, tuple[float, float]]:
+        """The level and the greatest length for each that plays, while some are not trusted."""
+        entries, selector = self.selector.entries, self.selector
+        leader, waiting = self._leader(), self._waiting()
+        turns: dict[Hashable, tuple[float, float]] = {}
+        for name in selector.running:
+            entry = entries[name]
+            if not entry.report.n:
+                turns[name] = math.inf, self.pilot
+            elif name in waiting:
+                least = selector.least_length(entries[leader])
+                if entries[leader].look:
+                    turns[name] = math.inf, max(least, entry.report.n + 1)
+            elif not entry.look:
+                turns[name] = math.inf, entry.report.n * (_STRIDE if name == leader else 2)
+        # A rival can be dropped only against a leader that is about as precise as it is.
+        longest = max((entries[name].report.n for name in turns.keys() - waiting), default=0)
+        if leader in selector.running - turns.keys() and entries[leader].report.n < longest:
+            turns[leader] = 1, 2 * longest
+        return turns
 
-    def _release(self, name: Hashable) -> None:
-        if runner := self.runners.pop(name, None):
-            self.habits |= runner.stream.habits.found
-            runner.close()
+    def _leader(self) -> Hashable:
+        """The best score so far, trusted or not, of those that are or may yet be."""
+        scores = {
+            name: entry.course.score if entry.course.points else -math.inf
+            for name, entry in self.selector.entries.items()
+            if entry.state != "dropped" and (entry.look or entry.state == "running")
+        }
+        return max(scores, key=scores.__getitem__)
+
+    def _waiting(self) -> set[Hashable]:
+        """Those that will be dropped if the leader holds, and so need not run meanwhile."""
+        entries, leader = self.selector.entries, self.selector.entries[name := self._leader()]
+        if not leader.course.points:
+            return set()
+        look = (leader.look and leader.glance(self.goal)) or Look(
+            leader.course.score, 0.0, math.inf
+        )
+        least = self.selector.least_length(leader)
+        return {
+            rival
+            for rival in self.selector.running
+            if rival != name
+            and not entries[rival].look
+            and entries[rival].trails(look, leader.report.sd or 0.0, least, self.goal)
+        }
+
+    def _refining(self) -> dict[Hashable, tuple[float, float]]:
+        entries, level = self.selector.entries, self._next_level()
+        behind = [x for x in self.selector.running if not has_reached(self._shortfall(x), level)]
+        # The longest go first, so that no worker is left with one when the others are idle.
+        behind.sort(key=lambda name: -entries[name].report.n * self._shortfall(name))
+        return dict.fromkeys(behind, (level, math.inf))
 
     def _shortfall(self, name: Hashable) -> float:
         look = self.selector.entries[name].look
@@ -140,21 +177,7 @@ class Rounds:
         deadline = next(iter(self.recipes.values())).deadline
         if deadline.passed and any(e.state == "exhausted" for e in self.selector.entries.values()):
             notes += (f"The budget of {deadline.seconds:,.12g} s is spent.",)
+        notes += in_words(self.habits)
         return replace(
-            self.selector.result(), repeated=self.repeated, notes=notes + in_words(self.habits)
+            self.selector.result(), repeated=self.repeated, notes=notes, _raw={**self.raw}
         )
-
-
-def _restart(
-    recipe: Recipe, entry: Entry, goal: Goal, options: Mapping[str, Any], level: float, first: int
-) -> tuple[Entry, bool, frozenset[Habit]]:
-    """A worker's part of a round, and whether the model repeated itself faithfully."""
-    with closing(Runner(recipe, goal, options)) as runner:
-        before = entry.report
-        # Workers' processors may round differently.
-        faithful = not before.n or (
-            (mean := runner.look_at(before.n).mean) is not None
-            and abs(mean - before.mean) <= 1e-3 * (before.standard_error or abs(mean))
-        )
-        entry = runner.advance(entry, level, first)
-        return entry, faithful or recipe.deadline.passed, runner.stream.habits.found

@@ -2,22 +2,13 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
-import numpy as np
-
 from steadystream._errors import InputError, listing, whole_number
-from steadystream.engine import (
-    PATIENCE,
-    Ending,
-    Grade,
-    Report,
-    Status,
-    Stopping,
-    percent,
-    roughly,
-)
+from steadystream._wording import percent, roughly
+from steadystream.engine import PATIENCE, Ending, Estimate, Report, Status, Stopping
+from steadystream.experiments._course import Course, least_length
 from steadystream.experiments._results import quoted
 from steadystream.experiments.selection._bounds import Look, approach, first_look, next_look
 from steadystream.experiments.selection._goal import Goal
@@ -27,7 +18,6 @@ _FORMAT = 1
 _NOTHING_YET = Report(Status.WARMING_UP, "No observations have arrived.", 0, {})
 # A live run must be seen often enough to be dropped in good time.
 _LIVE_GROWTH = 1.5
-_QUICKENING, _LONG = 1.3, 64
 _ENDINGS: dict[Ending | None, str] = {
     Ending.BUDGET: "spent its budget",
     Ending.GIVEN_UP: "was given up",
@@ -42,48 +32,44 @@ class Entry:
     state: State = "running"
     beaten_by: Hashable | None = None
     trusted_at: int = 0
-    look: Look | None = None
-    scores: tuple[tuple[int, float], ...] = ()  # at the lengths at which it was not yet trusted
+    look: Look | None = None  # if it is trusted
+    first_trusted_at: int = 0
+    course: Course = Course()  # noqa: RUF009 (frozen)
+    sources: Mapping[str, Course] = field(default_factory=dict)
 
-    def take(self, report: Report, ended: bool, goal: Goal) -> None:
-        self.report, self.look = report, Look.of(report, goal)
+    def take(self, report: Report, ended: bool, goal: Goal, fewest: int = 0) -> None:
+        """Unless it has `ended`, a run shorter than `fewest` is not trusted."""
+        self.report, self.course = report, self.course.after(report.n, _only(report), goal.sign)
+        long_enough = ended or report.n >= min(fewest, goal.max_samples or fewest)
+        self.look = self.glance(goal) if report.trusted and long_enough else None
         if self.look:
-            self.trusted_at, self.scores = report.n, ()
-        elif report.mean is not None:
-            self.scores += ((report.n, goal.sign * report.mean),)
+            self.trusted_at, self.first_trusted_at = report.n, self.first_trusted_at or report.n
         if ending := self.ending(goal, ended):
             self.state = "finished" if ending is Ending.READY else "exhausted"
 
-    @property
-    def unstable(self) -> bool:
-        return self.running_away or self.pinned
+    def glance(self, goal: Goal) -> Look | None:
+        """Its look, even if that is only provisional."""
+        return Look.of(_only(self.report), self.report.confidence, goal.sign)
 
-    @property
-    def running_away(self) -> bool:
-        """It drifts, and has lost about twice as much in its last doubling as in the one before.
+    def see_sources(self, sources: Mapping[str, Estimate], n: int) -> None:
+        """The outputs that its statistic is made of."""
+        known = self.sources or dict.fromkeys(sources, Course())
+        self.sources = {name: known[name].after(n, each, 1) for name, each in sources.items()}
 
-        An overloaded queue does. A warm-up slows down, and a random walk seldom keeps the pace.
-        """
-        if self.report.grade is not Grade.DRIFTING or len(self.scores) < 4:
+    def trails(self, leader: Look, leader_sd: float, least: int, goal: Goal) -> bool:
+        """Whether it is out of the running against that leader, although it is not trusted."""
+        # A share stays at 1 while a backlog drains, but the waits behind it fall.
+        if any(x.points and not x.mixes and x.gain(2) * x.score < 0 for x in self.sources.values()):
             return False
-        lengths, scores = np.transpose(self.scores)
-        falls = np.diff(np.interp(lengths[-1] / np.array([8, 4, 2, 1]), lengths, -scores))
-        quickening = (falls[1:] > _QUICKENING * falls[:-1]).all() and falls[0] > 0
-        return bool(lengths[-1] >= 8 * lengths[0] and quickening and falls.sum() > self.spread)
-
-    @property
-    def pinned(self) -> bool:
-        """It has moved, and then stayed for long with no recovery, as a share does at its limit."""
-        if not self.scores or self.report.sd is None or self.report.grade is Grade.CONSTANT:
-            return False
-        lengths, scores = np.transpose(self.scores)
-        earlier = np.interp(lengths[-1] / 8, lengths, scores)
-        return bool(lengths[-1] >= _LONG * lengths[0] and scores[-1] <= earlier)
-
-    @property
-    def spread(self) -> float:
-        """Three sds; or the half-width, for a statistic that has none."""
-        return float(3 * (self.report.sd or 0.0) or self.report.half_width or 0.0)
+        course, own = self.course, self.glance(goal)
+        worst = leader.score - 3 * leader.error
+        if course.is_unstable(worst, goal.indifference) or course.is_congested(worst, leader_sd):
+            return True
+        return (
+            own is not None
+            and leader.is_safe_from(own, goal)
+            and course.stays_behind(leader.score - own.score, least)
+        )
 
     def ending(self, goal: Goal, ended: bool) -> Ending | None:
         precise = self.look is not None and self.look.shortfall(goal) <= 1
@@ -162,16 +148,26 @@ class Selector:
                 self.entries[name].state, self.entries[name].beaten_by = "dropped", victors[0]
             elif look.error < (rivals[-1][1].error if rivals else math.inf):
                 rivals.append((name, look))
-        self.drop_the_unstable()
+        self.drop_the_trailing()
 
-    def drop_the_unstable(self) -> None:
-        """Those that run away, far behind the leader. A sole survivor need not go on."""
-        for leader, look in self.contenders()[:1]:
+    def least_length(self, leader: Entry) -> int:
+        return least_length(leader.first_trusted_at or leader.report.n, self.goal.k)
+
+    def drop_the_trailing(self) -> None:
+        """Those that are not trusted, but far behind one that is."""
+        for name, look in self.contenders()[:1]:
+            least = self.least_length(leader := self.entries[name])
             for entry in self.entries.values():
-                if entry.state == "running" and entry.unstable:
-                    margin = self.goal.indifference + entry.spread + 3 * look.error
-                    if look.score - entry.scores[-1][1] > margin:
-                        entry.state, entry.beaten_by = "dropped", leader
+                if (
+                    entry.state == "running"
+                    and not entry.look
+                    and entry.report.n >= least
+                    and entry.trails(look, leader.report.sd or 0.0, least, self.goal)
+                ):
+                    entry.state, entry.beaten_by = "dropped", name
+        self.finish_a_sole_survivor()
+
+    def finish_a_sole_survivor(self) -> None:
         kept = [entry for entry in self.entries.values() if entry.state != "dropped"]
         if len(self.entries) == self.goal.k and len(kept) == 1:
             kept[0].state = "finished"
@@ -180,7 +176,12 @@ class Selector:
         """With the report's status and reason put in the selection's terms."""
         entry = self.entries[name]
         status, reason = Status.CONVERGED, "Its mean is precise enough for the selection."
-        if entry.state == "dropped" and not entry.report.trusted:
+        if entry.state == "dropped" and not entry.look and entry.glance(self.goal):
+            reason = (
+                f"It is behind {quoted(entry.beaten_by)} and not catching up, so it was dropped "
+                "without waiting for its own interval to be trusted."
+            )
+        elif entry.state == "dropped" and not entry.look:
             status = Status.EXHAUSTED
             reason = f"It is unstable, and drifts ever further behind {quoted(entry.beaten_by)}."
         elif entry.state == "dropped":
@@ -230,6 +231,8 @@ class Selector:
                 "state": entry.state,
                 "beaten_by": entry.beaten_by,
                 "trusted_at": entry.trusted_at,
+                "first_trusted_at": entry.first_trusted_at,
+                "course": [list(point) for point in entry.course.points],
                 "report": entry.report.to_dict(),
             }
             for name, entry in self.entries.items()
@@ -246,10 +249,12 @@ class Selector:
             selector = cls(Goal(**plain["goal"]), names, plain["min_samples"])
             for each in plain["entries"]:
                 report = Report.from_dict(each["report"])
-                look = Look.of(report, selector.goal)
-                selector.entries[each["name"]] = Entry(
-                    report, each["state"], each["beaten_by"], int(each["trusted_at"]), look
-                )
+                entry = Entry(report, each["state"], each["beaten_by"], int(each["trusted_at"]))
+                entry.look = entry.glance(selector.goal) if report.trusted else None
+                entry.first_trusted_at = int(each.get("first_trusted_at", entry.trusted_at))
+                points = tuple((int(n), float(score)) for n, score in each.get("course", ()))
+                entry.course = Course(_only(report), points)
+                selector.entries[each["name"]] = entry
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"cannot read this as a saved selection: {error!r}") from error
         return selector
@@ -269,6 +274,10 @@ class Selector:
         running = self.running
         names = ", ".join(map(quoted, running[:5])) + ", ..." * (len(running) > 5)
         return f"Waiting for {len(running):,} of {self.goal.k:,} alternatives: {names}."
+
+
+def _only(report: Report) -> Estimate:
+    return next(iter(report.metrics.values()), Estimate())
 
 
 def _times(factor: float) -> str:

@@ -3,15 +3,31 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from steadystream.engine import Report, Table, figure, interval, percent, printable, records
-from steadystream.experiments._results import FORMAT, MOST_ROWS, Result
+from steadystream._description import MOST_ROWS, Column, Description, Row, Verdict
+from steadystream._wording import plural, printable, some_of
+from steadystream.engine import (
+    ANSWER,
+    Answer,
+    Estimate,
+    Report,
+    has_settled,
+    interval,
+    interval_column,
+    records,
+    value_cell,
+    verdict,
+    word_for,
+)
+from steadystream.experiments._raw import Raw
+from steadystream.experiments._requirements import overall
+from steadystream.experiments._results import FORMAT, Result, quoted
 
-_MOST_REASONS = 5
+_MOST_REASONS, _MOST_FINDINGS = 5, 3
 _FIRST_COLUMNS = ("metric", "mean", "low", "high", "status")
 
 
@@ -22,6 +38,12 @@ class Point:
     parameters: Mapping[str, Any]
     report: Report
     failed: bool = False
+    _raw: Raw = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def answer(self) -> Answer | None:
+        """Whether it meets all the requirements, if its report has any."""
+        return overall(self.report) if self.report.answers else None
 
     @property
     def status(self) -> str:
@@ -37,6 +59,7 @@ class Sweep(Result):
     repeated: int = 0
     seed: int | None = None
     notes: tuple[str, ...] = ()
+    _common_random_numbers: bool | None = field(default=None, compare=False, repr=False)
 
     @property
     def n(self) -> int:
@@ -80,40 +103,104 @@ class Sweep(Result):
     def _metrics(self) -> list[str]:
         return list(dict.fromkeys(name for point in self.points for name in point.report.metrics))
 
-    def _table(self) -> Table:
+    @property
+    def _main_metrics(self) -> list[str]:
+        """Beside requirements, an output of which nothing is asked is left to `to_frame`."""
+        asked = any(point.answer for point in self.points)
+        rows = (row for point in self.points for row in point.report.metrics.items())
+        main = (name for name, x in rows if not asked or x.answer or x.target or x.statistic)
+        return list(dict.fromkeys(main))
+
+    def _describe(self, most: int | None = MOST_ROWS) -> Description:
         ran = max((point.report for point in self.points), key=lambda each: len(each.metrics))
-        parameters, several = self._parameters, len(self._metrics) > 1
-        titles = [
-            *["metric"] * several,
-            "mean",
-            f"{percent(ran.confidence)} interval",
-            "n",
-            "status",
+        asked = any(point.answer for point in self.points)
+        parameters, metrics = self._parameters, self._main_metrics
+        several, unit = len(metrics) > 1, "replications" if ran.independent else "observations"
+        columns = [
+            *(Column(printable(name), has_words=not i) for i, name in enumerate(parameters)),
+            *[Column("metric", has_words=True)] * several,
+            Column("mean" if several or metrics in ([], ["x"]) else printable(metrics[0])),
+            interval_column(ran),
+            Column(unit),
+            Column("status", has_words=True),
+            *[ANSWER] * asked,
         ]
-        rows = [[*map(printable, parameters), *titles]]
-        for point in self.points:
-            start = [_shown(point.parameters.get(name, "")) for name in parameters]
-            count = f"{point.report.n:,}"
-            for name, each in point.report.metrics.items():
-                status = point.status if each.trusted else each.grade or point.status
-                cells = [figure(each.mean, each.half_width), interval(each), count, status]
-                rows.append([*start, *[printable(name)] * several, *cells])
-            if not point.report.metrics:
-                rows.append([*start, *["-"] * (2 + several), count, point.status])
-        rows = [[*row[:-1], row[-1].replace("_", " ")] for row in rows]
-        hidden = len(rows) - 1 - MOST_ROWS
-        troubled = [point for point in self.points if not point.report.converged]
-        notes = [f"... and {hidden:,} more rows, which to_frame() has"] * (hidden > 0) + [
-            printable(f"{label_of(point.parameters)}: " * (not point.failed) + point.report.reason)
-            for point in troubled[:_MOST_REASONS]
-        ]
-        counts = Counter(point.status.replace("_", " ") for point in self.points)
-        tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-        unit = "replications" if ran.independent else "observations"
-        heading = (
-            f"{len(self.points):,} point{'s' * (len(self.points) != 1)}, {self.n:,} {unit}: {tally}"
+        rows = []
+        for run, point in zip(self._runs(), self.points, strict=True):
+            start = [shown_value(point.parameters.get(name, "")) for name in parameters]
+            status = Verdict("failed", "bad") if point.failed else verdict(point.report)
+            own = {name: x for name in metrics if (x := point.report.metrics.get(name))}
+            for name, each in own.items() or [("-", Estimate())]:
+                cells: list[str | Verdict] = [*start, *[printable(each.label or name)] * several]
+                cells += [value_cell(each), interval(each), f"{point.report.n:,}"]
+                cells += [status if each.trusted or not each.grade else word_for(each.grade)]
+                cells += [word_for(each.answer)] * asked
+                rows.append(Row(cells, run, name if own else None))
+        hidden = len(rows) - len(rows[:most])
+        return Description(
+            self._verdict(),
+            f"after {self.n:,} {unit} at {plural(len(self.points), 'point')}{self._tally()}",
+            self._finding(),
+            "",
+            columns,
+            rows[:most],
+            [f"... and {hidden:,} more rows, which to_frame() has"] * bool(hidden),
+            [*self._troubles(), *map(printable, self.notes)],
         )
-        return Table(heading, "", rows[: MOST_ROWS + 1], [*notes, *self.notes])
+
+    @property
+    def _unfinished(self) -> list[Point]:
+        return [each for each in self.points if not (each.report.converged or each.answer == "no")]
+
+    def _verdict(self) -> Verdict:
+        word = "answered" if any(point.answer for point in self.points) else "converged"
+        if not (unfinished := self._unfinished):
+            return Verdict(word, "good")
+        if len(unfinished) < len(self.points):
+            return Verdict(f"partly {word}", "caution")
+        return Verdict(f"not {word}", "bad")
+
+    def _tally(self) -> str:
+        counts = Counter(
+            point.answer or ("failed" if point.failed else verdict(point.report).text)
+            for point in self.points
+        )
+        tally = ", ".join(f"{count:,} {word}" for word, count in counts.items())
+        return "" if counts.keys() == {"converged"} else f": {tally}"
+
+    def _finding(self) -> str:
+        if any(point.answer for point in self.points):
+            met = [f"({label_of(x.parameters)})" for x in self.points if x.answer is Answer.YES]
+            parts = [f"Every requirement is met at {some_of(met) or 'no point so far tried'}."]
+        else:
+            parts = list(map(self._range_of, self._main_metrics[:_MOST_FINDINGS]))
+        if labels := [f"({label_of(point.parameters)})" for point in self._unfinished]:
+            parts.append(f"There is no final answer at {some_of(labels, 'or')}.")
+        return " ".join(filter(None, parts))
+
+    def _range_of(self, metric: str) -> str:
+        known = [
+            (each.mean, value_cell(each), label_of(point.parameters))
+            for point in self.points
+            if (each := point.report.metrics.get(metric)) and has_settled(each)
+            if each.mean is not None
+        ]
+        if len(known) < 2:
+            return ""
+        subject = "The mean" if self._metrics == ["x"] else quoted(metric)
+        (_, least, where_least), (_, most, where_most) = min(known), max(known)
+        if least == most:
+            return f"{subject} is about {least} throughout."
+        return f"{subject} ranges from {least} ({where_least}) to {most} ({where_most})."
+
+    def _troubles(self) -> list[str]:
+        reasons = [
+            printable(f"{label_of(point.parameters)}: " * (not point.failed) + point.report.reason)
+            for point in self._unfinished
+        ]
+        more = len(reasons) - _MOST_REASONS
+        rest = [f"... and {more:,} more points, whose reports say why"] * (more > 0)
+        return reasons[:_MOST_REASONS] + rest
 
     def _records(self) -> list[dict[str, Any]]:
         rows, metrics = [], self._metrics
@@ -130,6 +217,12 @@ class Sweep(Result):
                 rows.append(parameters | each)
         return rows
 
+    def _raw_tables(self) -> list[tuple[Mapping[str, Any], Raw]]:
+        return [
+            ({name: _plain(x) for name, x in point.parameters.items()}, point._raw)
+            for point in self.points
+        ]
+
     def _runs(self) -> Mapping[Any, Report]:
         labels = [label_of(point.parameters) for point in self.points]
         if len(set(labels)) < len(labels):
@@ -138,7 +231,7 @@ class Sweep(Result):
 
 
 def label_of(parameters: Mapping[str, Any]) -> str:
-    return ", ".join(f"{printable(name)}={_shown(x)}" for name, x in parameters.items())
+    return ", ".join(f"{printable(name)}={shown_value(x)}" for name, x in parameters.items())
 
 
 def _plain(value: Any) -> Any:
@@ -148,6 +241,6 @@ def _plain(value: Any) -> Any:
     return str(getattr(value, "__name__", value))
 
 
-def _shown(value: Any) -> str:
+def shown_value(value: Any) -> str:
     plain = _plain(value)
     return f"{plain:.12g}" if isinstance(plain, float) else printable(f"{plain!s:.40}")

@@ -3,24 +3,28 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor
-from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from steadystream._errors import InputError
-from steadystream.engine import Report, Status, sentence
+from steadystream._wording import sentence
+from steadystream.engine import TARGETS, Report, Status
+from steadystream.experiments._design import FUTILE
 from steadystream.experiments._options import ESTIMATING, Experiment, check_options
-from steadystream.experiments._recipes import ModelError, Seed
-from steadystream.experiments._workers import Study, run_all
-from steadystream.experiments.replication._design import FUTILE, Design
+from steadystream.experiments._pace import Pace
+from steadystream.experiments._recipes import Seed
+from steadystream.experiments._together import AT_ONCE, together
+from steadystream.experiments._workers import Study
+from steadystream.experiments.replication._ledger import OF_CUSTOMERS, OF_REPLICATIONS
 from steadystream.experiments.replication._replicate import estimate
-from steadystream.experiments.replication._result import Replications
+from steadystream.experiments.replication._result import Replications, on_the_models
 from steadystream.experiments.sweeps._result import Point, Sweep, label_of
 
-_MOST_POINTS = 10_000
-_AT_ONCE = 64  # points, which bounds the memory of steady-state runs
+_MOST_POINTS, _MOST_NOTES = 10_000, 10
+_UNEVEN = (
+    "Each point ran only until it was answered, so the gaps between their values include luck.",
+)
 _NOT_RUN = Report(Status.WARMING_UP, "It has not been run yet.", 0, {})
 
 
@@ -43,7 +47,8 @@ def sweep(
     Args:
         model: terminating or steady-state, as for `replicate`.
         grid: {parameter: values}, for all their combinations; or a list of {parameter: value}.
-        common_random_numbers: give every point the same seeds, which makes a curve smoother.
+        common_random_numbers: give every point the same seeds, and run all for as long as the
+            slowest takes, so that luck cancels out of the gaps between them.
         runs: the steady-state runs at each point, or its fewest replications (10 at least).
         length: the observations in each run. Without it, they grow until the targets are met.
         confidence: the level of each interval.
@@ -62,63 +67,69 @@ def sweep(
     experiment.recipe(model)  # refuses what is no model
     models = {i: partial(model, **point) for i, point in enumerate(points)}
     recipes = experiment.recipes(dict(models.items()), common_random_numbers)
-    options = {**experiment.options, "confidence": confidence}
     standings = [Replications(_NOT_RUN, "", ())] * len(points)
     failures: dict[int, Exception] = {}
+    in_step, redone = common_random_numbers and not _only_for_answers(experiment), 0
 
-    def study(i: int) -> Study[Replications]:
+    def study(i: int, pace: Pace) -> Study[Replications]:
         recipe = replace(recipes[i], name=points[i], owner=label_of(points[i]))
-        design = Design(
-            [recipe], options, only_statistics=bool(experiment.statistic), futile=FUTILE
-        )
-        return estimate(design, runs, length, experiment.afar, partial(standings.__setitem__, i))
+        design = experiment.design(recipe, confidence)
+        design = replace(design, futile=FUTILE, pace=pace if in_step else None)
+        keep = partial(standings.__setitem__, i)
+        return pace.joined(estimate(design, runs, length, experiment.afar, keep))
 
     def result() -> Sweep:
         return Sweep(
             tuple(map(_point, points, standings, map(failures.get, range(len(points))))),
-            sum(each.repeated for each in standings),
+            redone + sum(each.repeated for each in standings),
             experiment.seed,
-            tuple(sorted({note for each in standings for note in each.notes})),
+            _notes(points, standings) + _UNEVEN * (common_random_numbers and not in_step),
+            bool(common_random_numbers),
         )
 
     with experiment.showing("sweep") as show:
-        for start in range(0, len(points), _AT_ONCE):
-            studies = {i: study(i) for i in range(start, min(start + _AT_ONCE, len(points)))}
-            _together(studies, experiment.executor, failures, lambda: show(result()))
+        waiting, longest, reached = list(range(len(points))), 0, dict[int, int]()
+        while waiting:
+            group, waiting = waiting[:AT_ONCE], waiting[AT_ONCE:]
+            redone += sum(standings[i].n + standings[i].repeated for i in group)
+            pace = Pace(len(group), longest)
+            studies = {i: study(i, pace) for i in group}
+            together(studies, experiment.executor, lambda: show(result()), failures)
+            longest = pace.length
+            reached |= dict.fromkeys(group, longest)
+            if not (waiting or experiment.deadline.passed):
+                # A later group may have needed more, and the earlier ones are no longer alive.
+                waiting = [i for i in reached if reached[i] < longest and standings[i].converged]
         if len(failures) == len(points) and not any(each.n for each in standings):
             raise failures[0]
         return result()
 
 
-def _together(
-    studies: dict[int, Study[Replications]],
-    executor: Executor | None,
-    failures: dict[int, Exception],
-    after_each_round: Callable[[], None],
-) -> None:
-    """One round holds a round of every study, so that no worker waits and time is shared."""
-    results: dict[int, Any] = dict.fromkeys(studies)
-    with ExitStack() as stack:
-        for study in studies.values():
-            stack.enter_context(closing(study))
-        while results:
-            rounds = {}
-            for i, own in results.items():
-                errors = [each for each in own or () if isinstance(each, Exception)]
-                try:
-                    rounds[i] = studies[i].throw(errors[0]) if errors else studies[i].send(own)
-                except StopIteration:
-                    pass
-                except (ModelError, InputError) as error:
-                    failures[i] = error
-            after_each_round()
-            done = iter(run_all([*itertools.chain(*rounds.values())], executor, keep_going=True))
-            results = {i: list(itertools.islice(done, len(tasks))) for i, tasks in rounds.items()}
+def _only_for_answers(experiment: Experiment) -> bool:
+    """There are requirements, and no target for anything else."""
+    targets = [each for name in TARGETS if (each := experiment.options.get(name)) is not None]
+    return (asked := experiment.requirements) is not None and all(
+        isinstance(each, Mapping) and each.keys() <= asked.limits.keys() for each in targets
+    )
+
+
+def _notes(points: list[dict[str, Any]], standings: list[Replications]) -> tuple[str, ...]:
+    """Those on the model, and then those on the first few points that have any."""
+    everywhere = {x for each in standings for x in each.notes} & {OF_CUSTOMERS, OF_REPLICATIONS}
+    on_points = [
+        f"{label_of(point)}: {note}"
+        for point, each in zip(points, standings, strict=True)
+        for note in each.report.notes
+        if note not in everywhere
+    ]
+    more = len(on_points) - _MOST_NOTES
+    rest = [f"... and {more:,} more notes, which each point's report has"] * (more > 0)
+    return (*on_the_models(standings), *sorted(everywhere), *on_points[:_MOST_NOTES], *rest)
 
 
 def _point(parameters: dict[str, Any], standing: Replications, error: Exception | None) -> Point:
     if error is None:
-        return Point(parameters, standing.report)
+        return Point(parameters, standing.report, _raw=standing._raw)
     # The runs that did not fail are a biased sample, so none of them is quoted.
     reason = sentence(str(error).rstrip("."))
     return Point(parameters, Report(Status.EXHAUSTED, reason, standing.n, {}), failed=True)

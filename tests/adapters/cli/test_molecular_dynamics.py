@@ -15,7 +15,7 @@ from programs import need, prepare_argon, run
 
 import steadystream as ss
 from steadystream.adapters.cli._lammps_script import Script, script_of
-from steadystream.adapters.files.formats._openmm import OpenMM
+from steadystream.adapters.files.formats.programs._openmm import OpenMM
 
 pytestmark = pytest.mark.filterwarnings("ignore::steadystream.adapters.files.FileWarning")
 FOREVER = 10**9
@@ -210,3 +210,16 @@ def test_an_openmm_script_that_follows_the_advice_saves_its_state(tmp_path, monk
     simulation.loadCheckpoint(str(tmp_path / "final.chk"))
     assert simulation.currentStep >= 50 * report.n
     simulation.step(10)
+
+
+def test_follow_stops_lammps_once_its_viscosity_is_known(tmp_path):
+    # The bath makes the gas ideal, with a viscosity of ρkT times half of its damping time.
+    script = GAS.replace("pair_style lj/cut 2.5\npair_coeff * * 1 1", "atom_modify sort 0 0")
+    script = script.replace("thermo 20", "thermo_style custom step temp pxy pxz pyz\nthermo 2")
+    with lammps(tmp_path, f"{script}{HALT}run {FOREVER}\nwrite_restart final.restart\n") as process:
+        flags = ["--transport", "viscosity", "--rel", "15%", "--pid", process.pid, "--json"]
+        status, report, _ = command(tmp_path, "follow", "log.lammps", *flags)
+        assert (status, process.wait(30)) == (0, 0) and (tmp_path / "final.restart").exists()
+    found = report.metrics["viscosity"]
+    # LAMMPS's temperature leaves out 3 of the 81 degrees of freedom that the bath heats.
+    assert abs(found.value - 0.3 * 2 * 0.1 / 2 * 78 / 81) < 4 * found.standard_error

@@ -30,9 +30,7 @@ def test_html_is_written_and_the_report_is_still_last(data, tmp_path):
     result = invoke("analyze", data, "--json", "--html", tmp_path / "out.html")
     report = ss.Report.from_json(result.stdout.splitlines()[-1])
     assert result.exit_code == (0 if report.converged else 3)
-    assert (
-        f"{report.mean:.3f} ±&nbsp;{report.half_width:.3f}" in (tmp_path / "out.html").read_text()
-    )
+    assert f"[{report.low:.3f}, {report.high:.3f}]" in (tmp_path / "out.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -52,8 +50,8 @@ def test_without_the_extra_the_message_says_what_to_install(data, monkeypatch):
     for flags in (["--html", data.parent / "out.html"], ["--http", 0]):
         result = invoke("follow", data, "--timeout", 0, *flags)
         assert result.exit_code == 2
-        assert "steadystream[plot]" in result.stderr
-    with pytest.raises(ImportError, match=r"steadystream\[plot\]"):
+        assert "pip install plotly" in result.stderr
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         ss.analyze([1.0, 2.0]).plot()
     assert "observations" in invoke("follow", data, "--timeout", 0).stdout
 
@@ -74,7 +72,7 @@ def test_a_final_selection_is_printed_and_written(selection, tmp_path, capsys):
         assert not capsys.readouterr().out
         assert output.selection(selection, final=True) == 0
     assert json.loads(capsys.readouterr().out)["best"] == "high"
-    assert (tmp_path / "out.html").read_text().count('<td class="whisker">') == 3
+    assert (tmp_path / "out.html").read_text().count('<th data-title="alternative">') == 3
 
 
 def test_the_page_is_read_only_private_and_never_holds_up_a_run(serve, ar):

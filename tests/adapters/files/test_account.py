@@ -161,9 +161,8 @@ def test_a_plumed_angle_has_a_circular_mean_and_an_idle_wall_is_no_headline():
     assert "uwall" not in "".join(str(report).splitlines()[:2])
 
 
-def test_a_weight_column_brings_a_statistic_that_works(tmp_path, capsys):
+def test_a_weighted_mean_can_be_a_statistic_of_two_columns(tmp_path, capsys):
     (path := tmp_path / "run.csv").write_text(table("x,weight", X, np.exp(Y / 4)))
-    assert "--stat 'weighted=mean(weight * x) / mean(weight)'" in load(path)[1]
     status_of(
         ["analyze", str(path), "--json", "--stat", "weighted=mean(weight * x) / mean(weight)"]
     )

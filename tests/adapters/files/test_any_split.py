@@ -11,7 +11,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._reader import Reader, count_tables
+from steadystream.adapters.files._reader import Reader, preview
 from steadystream.adapters.files._settings import Settings
 
 FIXTURES = sorted((Path(__file__).parent / "data").iterdir())
@@ -121,7 +121,7 @@ def test_untidy_text_reads_alike_in_any_pieces(data, at):
     assert outcome(split(data, at)) == whole
     assert outcome(data.splitlines(keepends=True)) == whole
     if whole and whole[0]:
-        assert count_tables(split(data, at), Settings()) == whole[0][-1][0]
+        assert preview(split(data, at), Settings()).tables == whole[0][-1][0]
 
 
 @given(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from loading import as_file, chains_of, judge, load
+from loading import as_file, chains_of, command, judge, load, saved
 
 import steadystream as ss
 from steadystream.adapters.files import read
@@ -121,3 +121,45 @@ def test_an_angle_refuses_a_period():
     text = stepped(np.arange(99), "#! FIELDS time x\n#! SET min_x -pi\n#! SET max_x pi")
     with pytest.raises(ss.InputError, match="wraps around"):
         ss.analyze(read(as_file(text)), chunks=True, period=10)
+
+
+def lammps_log(folder, name, start, stop, shift=0):
+    rows = "".join(f"{10 * i} {X[i] + shift}\n" for i in range(start, stop))
+    return saved(folder, f"LAMMPS (2 Aug 2023)\nStep Temp\n{rows}", name)
+
+
+@pytest.mark.parametrize("verb", [["analyze"], ["follow", "--timeout", 0, "--abs", 1e-9]])
+@pytest.mark.parametrize("resumed", [1000, 999, 800])
+def test_logs_whose_steps_carry_on_are_one_run_in_any_order(tmp_path, verb, resumed):
+    spans = {"c": (2000, 3000), "a": (0, 1000), "b": (resumed, 2000)}
+    paths = [lammps_log(tmp_path, name, *span) for name, span in spans.items()]
+    report = command(*verb, *paths, "--warmup", 0).report
+    assert (report.chains, report.n, len(report.notes)) == (1, 3000, 2)
+    assert report.mean == pytest.approx(X[:3000].mean())
+    assert command(*verb, *paths, "--chain", "file").report.chains == 3
+
+
+@pytest.mark.parametrize(("restart", "shifted"), [("keep-first", 1000), ("keep-last", 1200)])
+def test_restart_says_which_log_has_the_steps_that_two_share(tmp_path, restart, shifted):
+    paths = lammps_log(tmp_path, "a", 0, 1000), lammps_log(tmp_path, "b", 800, 2000, shift=1)
+    report = command("analyze", *paths, "--warmup", 0, "--restart", restart).report
+    assert report.mean == pytest.approx(X[:2000].mean() + shifted / 2000)
+
+
+@pytest.mark.parametrize("start", [0, 100, 5000])
+def test_logs_that_run_side_by_side_or_far_apart_are_chains(tmp_path, start):
+    paths = lammps_log(tmp_path, "a", 0, 1000), lammps_log(tmp_path, "b", start, start + 1000)
+    assert command("analyze", *paths).report.chains == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("# Time force", "{} ({} 0 0)"), ("# Time        \tCd", "{}\t{}"), ("time,cd", "{},{}")],
+)
+def test_a_restart_with_adaptive_steps_is_seen_although_no_time_repeats(header, row):
+    gaps = np.random.default_rng(3).uniform(0.5, 1.5, (2, 1000))
+    before = gaps[0].cumsum()
+    times = np.r_[before, before[800] + gaps[1].cumsum()].round(5)
+    text = "\n".join([header, *map(row.format, times, X), ""])
+    kept = (np.arange(2000) < 1000) | (times > times[999])
+    assert next(iter(load(text)[0].values())) == X[:2000][kept].tolist()

@@ -12,7 +12,7 @@ from loading import Pipe, chains_of, judge, load
 from scipy.io import netcdf_file
 
 from steadystream import InputError
-from steadystream.adapters.files.text import _arrow
+from steadystream.adapters.files.formats.text import _arrow
 
 pytestmark = pytest.mark.filterwarnings("ignore::steadystream.adapters.files.FileWarning")
 X, Y = np.random.default_rng(1).normal(5, 1, (2, 300)).round(6)
@@ -168,7 +168,7 @@ def test_the_size_check_follows_every_page_and_batch(tmp_path, name, version):
 def test_without_the_extra_the_error_gives_the_command(tmp_path, monkeypatch):
     hdf5(path := tmp_path / "run.h5")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r'pip install "steadystream\[files\]"'):
+    with pytest.raises(InputError, match=r"pip install h5py$"):
         load(path)
 
 
@@ -181,3 +181,35 @@ def test_pyarrow_and_numpy_give_the_same_bits(monkeypatch):
     assert load(text)[0] == expected
     monkeypatch.setattr(_arrow, "is_installed", lambda: False)
     assert load(text)[0] == expected
+
+
+@pytest.mark.parametrize(
+    "attribute", [{"missing_value": -999.9}, {"_FillValue": -999.9}, {"valid_range": [0, 99]}]
+)
+def test_values_that_netcdf_marks_as_missing_are_nan(tmp_path, attribute):
+    with h5py.File(path := tmp_path / "run.nc", "w") as file:
+        file["x"] = np.where(np.arange(300) % 5, X, -999.9).astype("f4")
+        file["x"].attrs.update(attribute)
+    expected = np.where(np.arange(300) % 5, X, np.nan)
+    assert load(path)[0]["x"] == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize("user_block", [0, 512, 4096])
+def test_hdf5_may_have_a_user_block_and_a_name_attribute(tmp_path, user_block):
+    with h5py.File(path := tmp_path / "run.h5", "w", userblock_size=user_block) as file:
+        file["x"] = X
+        file["x"].attrs["NAME"] = "energy"
+    assert load(path)[0] == {"x": X.tolist()}
+
+
+@pytest.mark.parametrize("suffix", ["npz", "h5"])
+def test_a_shorter_array_is_read_when_it_is_named(tmp_path, suffix):
+    arrays, path = {"x": X, "y": Y[:40], "z": Y[:80].reshape(40, 2)}, tmp_path / f"run.{suffix}"
+    if suffix == "npz":
+        np.savez(path, **arrays)
+    else:
+        with h5py.File(path, "w") as file:
+            file.update(arrays)
+    assert load(path, "y", "z[1]") == ({"y": Y[:40].tolist(), "z[1]": Y[1:80:2].tolist()}, "")
+    with pytest.raises(InputError, match="x has 300, y has 40"):
+        load(path, "x", "y")

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from steadystream._errors import InputError
-from steadystream.adapters.files._run import FileRun
 from steadystream.adapters.files._settings import Settings
-from steadystream.adapters.files._sources import Growing
+from steadystream.adapters.files.feeding._run import FileRun
+from steadystream.adapters.files.source._growing import Growing
 
 
 class Follower:
@@ -136,3 +136,28 @@ def test_a_bad_value_is_named_by_line_and_the_rows_before_it_are_kept(tmp_path, 
     with pytest.raises(InputError, match=r"line 4: 'x' .* --on-invalid skip"):
         follower.catch_up()
     assert follower.run.monitor.n == 2
+
+
+@pytest.mark.parametrize("mode", ["w", "a"])
+def test_a_file_that_is_truncated_under_its_writer_keeps_its_header(tmp_path, follow, mode):
+    with (path := tmp_path / "out").open(mode, buffering=1) as writer:
+        writer.write(table(1, 2, 3))
+        follower = follow(path, columns=("x",))
+        assert follower.catch_up().mean == 2
+        for level in 7, 20:
+            os.truncate(path, 0)
+            assert follower.catch_up().n == 0
+            writer.write("99\n" + "".join(f"{level + i} {level + i % 2}\n" for i in range(10)))
+            report = follower.catch_up()
+            assert (report.n, report.mean) == (10, level + 0.5)
+    assert follower.said("truncated")
+
+
+def test_a_restarts_log_that_appears_later_joins_the_run(tmp_path, follow):
+    a, b = tmp_path / "a", tmp_path / "b"
+    a.write_text(table(*[1, 3] * 10))
+    follower = follow(a, b)
+    assert follower.catch_up().chains == 2
+    b.write_text("step x\n" + "".join(f"{i} {5 + i % 2 * 2}\n" for i in range(20, 40)))
+    report = follower.catch_up()
+    assert (report.chains, report.n, report.mean) == (1, 40, pytest.approx(4))

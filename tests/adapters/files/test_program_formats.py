@@ -167,3 +167,17 @@ def test_real_jmh_output_agrees_with_its_own_summary(shared):
     (scores,) = load(path)[0].values()
     average = path.read_text().rpartition("(min, avg, max) = (")[2].split(", ")[1]
     assert np.mean(scores) == pytest.approx(float(average.replace(",", ".")), abs=1e-3)
+
+
+def test_lammps_correlations_are_read_unless_they_are_running_averages(tmp_path):
+    script = """
+    fix a all ave/correlate 1 2 10 v_pe file one.txt
+    fix b all ave/correlate 1 2 10 v_pe ave running file running.txt
+    run 50
+    """
+    run(tmp_path, "lmp", text=DIMERS + script)
+    rows = [line.split() for line in (tmp_path / "one.txt").read_text().splitlines()[6:]]
+    truth = {f"v_pe*v_pe[{lag}]": [float(row[3]) for row in rows[lag::3]] for lag in (1, 2)}
+    assert load(tmp_path / "one.txt")[0] == truth
+    with pytest.raises(InputError, match="`ave one` in place of `ave running`"):
+        load(tmp_path / "running.txt")

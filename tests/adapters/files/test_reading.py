@@ -261,7 +261,7 @@ def test_tables_are_never_joined_in_silence():
     with pytest.raises(InputError, match="no table 3: found 2 tables"):
         load(log, table=3)
     with pytest.raises(InputError, match="second table starts at line 14"):
-        load(Pipe(log.read_bytes()))
+        load(Pipe(log.read_bytes().replace(b"minimize", b"run")))
     assert load("a,b\n1,2\n5,4\nb,a\n7,8\n")[0] == {"b": [7], "a": [8]}
     assert load("#! FIELDS a\n1\n#! FIELDS a b\n7 8\n")[0] == {"a": [7], "b": [8]}
 

@@ -16,7 +16,7 @@ COLUMNS = {
 
 def test_the_first_line_answers_and_those_that_hold_up_the_stop_come_first():
     report = ss.analyze(COLUMNS)
-    first, _, _, *rows = str(report).splitlines()
+    first, _, _, _, *rows = str(report).splitlines()
     assert "1 trusted, 1 provisional, 1 drifting, 1 constant" in first
     assert f"warm-up ends at {report.discard:,}" in first and first.endswith(" more")
     assert report.waiting == ("ramp", "slow")

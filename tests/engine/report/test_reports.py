@@ -5,7 +5,7 @@ import pytest
 from series import noise
 
 import steadystream as ss
-from steadystream.engine import figure
+from steadystream._wording import figure
 
 
 @pytest.mark.parametrize("x", [[], [1.0], noise(3000), noise(3000).reshape(-1, 2), np.ones(50)])
@@ -38,7 +38,7 @@ def test_names_stay_text():
 def test_a_long_table_is_cut_short():
     lines = str(ss.analyze(noise(5000).reshape(-1, 100))).splitlines()
     assert len(lines) < 60
-    assert lines[53].startswith("... and 50 more metrics: ")
+    assert lines[54].startswith("... and 50 more metrics: ")
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,6 @@ def test_names_as_files_and_samplers_spell_them(name):
         {"stats": {"s": np.var}},
         {"stats": {"a": "var(a)"}},
         {"stats": {str(i): "var(a)" for i in range(101)}},
-        {"quantiles": [0.5], "period": 24},
     ],
 )
 def test_bad_options_are_refused(options):

@@ -145,7 +145,11 @@ def test_an_error_carries_the_replications_so_far():
         (day, {"metric": "wiat"}, "'wiat'.*'wait'"),
         (blocks, {"metric": "wait"}, "names no outputs"),
         (lambda rng: None, {}, "returned None"),
-        (lambda rng: {"a": rng.normal(), "b": np.ones(3)}, {}, "'b' is array"),
+        (
+            lambda rng: {"a": rng.normal(), "b": np.ones(3)},
+            {},
+            "'b' .* is an array.*terminating=True",
+        ),
         (lambda rng: {"a" if rng.random() < 0.5 else "b": 1}, {}, "outputs"),
         (partial(day, mean=np.nan), {}, "'wait' is nan"),
     ],

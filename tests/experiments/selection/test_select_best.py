@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -64,7 +65,8 @@ def test_the_grouping_of_observations_does_not_matter():
 
     expected = ss.select_best(normals(0, 0.05), 0.05, seed=2)
     for model in (numbers, mixed, lambda rng, mean: rng.normal(mean, 1, 50_000)):
-        assert ss.select_best(normals(0, 0.05, model=model), 0.05, seed=2) == expected
+        choice = ss.select_best(normals(0, 0.05, model=model), 0.05, seed=2)
+        assert replace(choice, notes=()) == expected
 
 
 def test_no_observation_is_drawn_in_vain_and_models_are_closed():
@@ -97,7 +99,7 @@ def test_each_round_is_shown():
     choice = ss.select_best(normals(0, 0, -1), 0.01, seed=1, on_round=rounds.append)
     assert rounds[-1] == choice and len(rounds) > 1
     assert not any(each.done or each.guaranteed for each in rounds[:-1])
-    assert "Waiting for 2" in rounds[0].reason
+    assert "Waiting for 3" in rounds[0].reason and "Waiting for 2" in rounds[-2].reason
 
 
 @pytest.mark.parametrize("budget", [1, 300, 4000])
@@ -108,7 +110,12 @@ def test_a_spent_budget_gives_no_guarantee(budget):
     assert {report.status for report in choice.reports.values()} == {"exhausted"}
 
 
-@pytest.mark.parametrize("restless", [random_walk, partial(blocks, sd=0)])
+def wanders_ahead(rng):
+    """One that strays behind may be dropped as unstable."""
+    return map(abs, random_walk(rng))
+
+
+@pytest.mark.parametrize("restless", [wanders_ahead, partial(blocks, sd=0)])
 def test_one_that_never_settles_is_given_up(restless, monkeypatch):
     for module in "_bounds", "_screening":
         monkeypatch.setattr(f"steadystream.experiments.selection.{module}.PATIENCE", 100_000)
@@ -131,17 +138,17 @@ def test_a_model_that_raises_is_named_and_the_work_so_far_is_kept():
     with pytest.raises(ss.ModelError, match="'bad' raised Awkward: jam") as caught:
         ss.select_best({"good": blocks, "bad": failing}, 0.5, seed=1)
     assert caught.value.name == "bad" and isinstance(caught.value.__cause__, Awkward)
-    assert caught.value.selection.reports["good"].n >= 1000
+    assert caught.value.selection.reports["good"].n >= 500
 
 
 @pytest.mark.parametrize("value", [math.nan, None, "text"])
 def test_an_invalid_value_is_placed_or_skipped(value):
     def holed(rng):
-        yield rng.normal(size=500)
+        yield rng.normal(size=200)
         yield value
         yield from blocks(rng)
 
-    with pytest.raises(ss.InvalidObservation, match="index 500 of alternative 'holed'"):
+    with pytest.raises(ss.InvalidObservation, match="index 200 of alternative 'holed'"):
         ss.select_best({"whole": blocks, "holed": holed}, 0.5)
     choice = ss.select_best({"whole": blocks, "holed": holed}, 0.5, seed=1, on_invalid="skip")
     assert choice.guaranteed and choice.reports["holed"].skipped == 1

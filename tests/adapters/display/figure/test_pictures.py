@@ -8,7 +8,7 @@ import pytest
 import steadystream as ss
 from steadystream.adapters.display import describe_method, write_html
 from steadystream.adapters.display.figure._panels import panels
-from steadystream.adapters.display.page._document import metric_view
+from steadystream.adapters.display.page._views import metric_view
 from steadystream.engine import INTERVAL_RULES, WARMUP_RULES, has_pictures
 
 pytest.importorskip("plotly")
@@ -65,7 +65,7 @@ def test_rounding_for_the_page_keeps_a_small_signal_on_a_large_level(ar):
 def test_any_report_can_be_written(awkward, tmp_path):
     write_html(awkward, tmp_path / "out.html")
     page = (tmp_path / "out.html").read_text()
-    (run,) = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+    (run,) = json.loads(re.search(r'id="data">(.*?)</script>', page)[1])["runs"]
     assert [metric["name"] for metric in run["metrics"]] == list(awkward.metrics)
     assert all(len(metric["panels"]) == 6 * has_pictures(awkward) for metric in run["metrics"])
 
@@ -115,4 +115,4 @@ def test_the_description_follows_the_report(ar, selection):
     assert "(Halve)" in bad
     assert "no interval is vouched for" in bad
     assert "passed" not in bad
-    assert describe_method(selection).endswith(selection.reason)
+    assert selection.reason in describe_method(selection)

@@ -3,9 +3,9 @@ import re
 import pytest
 
 import steadystream as ss
+from steadystream._wording import figure, printable
 from steadystream.adapters.display import write_html
 from steadystream.adapters.zmq import Publisher
-from steadystream.engine import figure, printable
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -16,14 +16,19 @@ def drawn(page, panel, part):
 
 
 def fits_a_phone(page):
+    """No cell is out of sight, whether beyond the window or in a box that scrolls."""
     page.set_viewport_size({"width": 375, "height": 700})
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+    return page.evaluate(
+        "document.documentElement.scrollWidth <= innerWidth && [...document.querySelectorAll('td')]"
+        ".every(cell => cell.getBoundingClientRect().right <= innerWidth)"
+    )
 
 
 def test_the_page_follows_a_run_from_before_its_start_to_after_the_server(serve, page, ar, nasty):
     server = serve()
     page.goto(server.url)
-    expect(page.locator("#overview")).to_contain_text("No runs yet")
+    expect(page.locator("#opening")).to_contain_text("No runs yet")
     expect(page.locator("#connection")).to_have_text("Live")
 
     options = {"run": nasty[:-4], "chains": 2, "abs_precision": 0.025}
@@ -40,7 +45,7 @@ def test_the_page_follows_a_run_from_before_its_start_to_after_the_server(serve,
                 expect(page.locator("#heading")).to_contain_text("6,000 observations in 2 chains")
                 expect(page.locator(".plot .cartesianlayer")).to_have_count(6)
         result = first.wait()
-    expect(page.locator("#heading h2")).to_have_text(f"{name} converged")
+    expect(page.locator("#heading h2")).to_contain_text(f"{name} converged after")
     mean = figure(result.mean, result.half_width)
     expect(page.locator("#caption h3")).to_contain_text(f"{name} = {mean} ±")
     assert drawn(page, 2, "data[1].x.at(-1)") == result.n
@@ -56,7 +61,7 @@ def test_the_page_follows_a_run_from_before_its_start_to_after_the_server(serve,
     expect(page.locator("#caption h3")).to_contain_text(mean)
     serve("--http", server.port)
     expect(page.locator("#connection")).to_have_text("Live")
-    expect(page.locator("#overview")).to_contain_text("No runs yet")
+    expect(page.locator("#opening")).to_contain_text("No runs yet")
 
 
 def test_one_of_a_thousand_metrics_can_be_found_among_several_runs(serve, page, ar):
@@ -67,7 +72,7 @@ def test_one_of_a_thousand_metrics_can_be_found_among_several_runs(serve, page, 
             out.flush()
         page.goto(server.url)
         page.get_by_role("link", name="wide").click()
-        expect(page.locator("#metrics")).to_contain_text("The slowest 100 of 1,000")
+        expect(page.locator("#metrics")).to_contain_text("... and 900 more metrics")
         page.get_by_role("searchbox").fill("X987")
         expect(page.locator("#metrics tbody tr:visible")).to_have_count(1)
         page.locator("#metrics tbody td:visible").first.click()
@@ -84,8 +89,8 @@ def test_a_served_selection_shows_its_intervals_side_by_side(serve, page, ar):
             out.send_many(level + ar(20_000, phi=0.3, seed=level))
             out.flush()
         expect(page.locator("#overview h2")).to_contain_text("chose 'high'")
-    best, other = (each.bounding_box() for each in page.locator(".whisker i").all())
-    assert other["x"] + other["width"] < best["x"]
+    best, _, other, _ = drawn(page, 0, "data.map(each => each.x)")
+    assert other[0] < 0 < other[1] < best[0] < 2 < best[1]
 
 
 def test_a_report_stands_alone_and_keeps_names_as_text(page, tmp_path, ar, nasty, selection):

@@ -196,7 +196,8 @@ def test_a_real_terminal_is_redrawn_in_place_and_keeps_what_is_printed(tmp_path,
         last = screen()
     finally:
         tmux("kill-server")
-    assert last.startswith("the model's own\ntwo lines\nexhausted")
+    # The run is ended by the clock, so it may or may not be trusted by then.
+    assert re.match("the model's own\ntwo lines\n(not converged|target not reached)", last)
     assert len(re.findall(r"\[red\]wait +[▁-█│]+ ", last)) == 1
 
 
@@ -219,6 +220,6 @@ def test_the_environment_is_honoured(monkeypatch, ar, environment, redrawn, colo
         while b"THE END" not in written:
             written += os.read(ours, 65536)
     os.close(ours)
-    assert b"exhausted" in written
+    assert b"not converged" in written
     assert (b"\x1b" in written) == redrawn
     assert bool(re.search(rb"\x1b\[(\d+;)*3\dm", written)) == coloured

@@ -174,6 +174,17 @@ def test_closing_with_no_server_raises_but_hides_no_other_error(vacant, caplog):
     assert "1 observations" in caplog.text
 
 
+def test_a_refusal_is_logged_as_one_and_not_as_an_absent_server(
+    address, caplog, until, monkeypatch
+):
+    out = Publisher(address, "refused", resume_at=5)
+    until(lambda: "cannot resume at 5" in caplog.text)
+    monkeypatch.setattr("steadystream.adapters.zmq.client._transport._LONG_AWAY", 0)
+    with pytest.raises(ServiceError, match="cannot resume at 5"):
+        out.close()
+    assert sum("'refused'" in line for line in caplog.messages) == 1
+
+
 def test_a_program_that_never_closes_delivers_or_warns_and_exits(address, vacant, spawn):
     program = spawn(
         sys.executable,

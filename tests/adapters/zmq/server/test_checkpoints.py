@@ -1,6 +1,8 @@
+import gc
 import io
 import json
 import shutil
+import weakref
 import zipfile
 from pathlib import Path
 
@@ -89,6 +91,43 @@ def test_two_servers_cannot_share_a_folder(tmp_path):
     first.crash()
 
 
+def sync(rig, peer, start, stop):
+    rig.say(peer, "data", series(stop)[start:], seq=start)
+    rig.wait(2)
+    return rig.say(peer, "ping", sent=stop, sync=True)["ack"]
+
+
+@pytest.mark.parametrize("more", [10, 3000], ids=["journal", "checkpoint"])
+def test_a_server_whose_folder_is_taken_over_writes_nothing_to_it(tmp_path, more):
+    (first := Rig(state := tmp_path / "state")).hello("p", options={"min_ess": 1e9})
+    sync(first, "p", 0, 2000)
+    sync(first, "p", 2000, 2010)
+    shutil.rmtree(state)
+    (second := Rig(state)).hello("q", "other", options={"min_ess": 1e9})
+    sync(second, "q", 0, 500)
+    assert sync(second, "q", 500, 505)["safe"] == 505
+    second.crash()
+    files = {path: path.read_bytes() for path in state.iterdir()}
+    reply = sync(first, "p", 2010, 2010 + more)
+    assert (reply["safe"], "deleted or replaced" in reply["trouble"]) == (2010, True)
+    assert not first.service.shut_down()
+    assert {path: path.read_bytes() for path in state.iterdir()} == files
+
+
+@pytest.mark.parametrize("deleted", ["state", "state/*", "state/lock"])
+def test_a_folder_that_is_emptied_or_made_anew_is_locked_and_filled_again(tmp_path, deleted):
+    (rig := Rig(state := tmp_path / "state")).hello("p", options={"min_ess": 1e9})
+    sync(rig, "p", 0, 2000)
+    for path in list(tmp_path.glob(deleted)):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    state.mkdir(exist_ok=True)
+    assert sync(rig, "p", 2000, 2010)["safe"] == 2010
+    with pytest.raises(InputError, match="another server"):
+        Rig(state)
+    rig.crash()
+    assert Rig(state).runs.named["r"].monitor.n == 2010
+
+
 def test_after_a_crash_once_waits_only_for_a_stop_that_its_job_comes_back_for(tmp_path):
     rig = Rig(tmp_path, once=True)
     rig.hello("p")
@@ -147,7 +186,7 @@ def test_a_trickle_goes_to_the_journal_and_is_all_there_after_crashes(tmp_path):
 
 
 def test_full_journals_are_deleted_once_checkpoints_have_caught_up(tmp_path, monkeypatch):
-    monkeypatch.setattr("steadystream.adapters.zmq.server._journal._LONGEST", 3000)
+    monkeypatch.setattr("steadystream.adapters.zmq.server.state._journal._LONGEST", 3000)
     trickle(rig := Rig(tmp_path), 300)
     assert len(list(tmp_path.glob("journal-*"))) <= 2
     rig.crash()
@@ -200,6 +239,19 @@ def test_finished_runs_are_pruned_and_their_reports_are_kept(tmp_path, limit, le
     assert len(list(tmp_path.glob("run-*.npz"))) == len(list(rig.runs)) == left + 1
     assert len((tmp_path / "reports.jsonl").read_text().splitlines()) == 15
     assert rig.audience.reports == []
+
+
+def test_pruned_runs_are_freed_without_waiting_for_pythons_collector():
+    rig = Rig(keep_runs=0)
+    gc.disable()
+    try:
+        finish_runs(rig, 40)
+        monitors = [weakref.ref(run.monitor) for run in rig.runs]
+        for _ in range(2):
+            rig.wait(1)
+        assert len(monitors) == 40 and not any(each() for each in monitors)
+    finally:
+        gc.enable()
 
 
 def test_finished_runs_of_a_folder_with_no_reports_file_are_listed_but_not_said(tmp_path):

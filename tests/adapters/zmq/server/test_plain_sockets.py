@@ -12,8 +12,8 @@ from service_helpers import Listener, in_process, series
 
 from steadystream import Report
 from steadystream.adapters.zmq.protocol._limits import MAX_MESSAGE, Limits
-from steadystream.adapters.zmq.server._plain import feed
-from steadystream.adapters.zmq.server._runs import Runs
+from steadystream.adapters.zmq.server.messages._plain import feed
+from steadystream.adapters.zmq.server.runs._registry import Runs
 
 EXAMPLES = Path(__file__).resolve().parents[4] / "examples"
 

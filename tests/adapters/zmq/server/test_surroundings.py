@@ -31,7 +31,7 @@ def test_output_that_is_unread_or_in_cp1252_stops_nothing(vacant, spawn, monkeyp
     server.stdout.reconfigure(encoding="cp1252")
     printed, log = server.communicate()
     assert len(printed) > 2**17 and printed.count("\\u03bb") == 40
-    assert re.search(r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\S+ Run .*exhausted", log, re.MULTILINE)
+    assert re.search(r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\S+ Run .*not converged", log, re.MULTILINE)
 
 
 def test_only_an_operator_may_control_and_the_job_hears_of_it(serve, tmp_path, until):

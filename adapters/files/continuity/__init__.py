@@ -1,0 +1,1 @@
+"""Whether a series goes on without a break: restarts, jumps in its steps, and missing values."""

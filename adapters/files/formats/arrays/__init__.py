@@ -1,0 +1,1 @@
+"""What the binary formats share: from named arrays to rows."""

@@ -1,0 +1,121 @@
+"""Logs whose lines hold name=value pairs."""
+
+import math
+import re
+from collections import Counter, deque
+from collections.abc import Iterator
+
+from steadystream.adapters.files._settings import Settings
+from steadystream.adapters.files.formats.text import _cells
+from steadystream.adapters.files.formats.text._dialect import Dialect
+from steadystream.adapters.files.formats.text._records import Record
+from steadystream.adapters.files.table._notes import Notes
+
+_WORD = r"[^\s,;|)\]=]*+"
+_SIZES = {f"{p}B": 1000.0**i for i, p in enumerate(["", "k", "M", "G", "T"])}
+_SIZES |= {f"{p}iB": 1024.0**i for i, p in enumerate("KMGT", 1)} | {"KB": 1000.0}
+_TIMES = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+_TIMES |= {f"{unit}ec": size for unit, size in _TIMES.items()} | {"min": 60.0, "h": 3600.0}
+_RATES = {f"{unit}/s": size for unit, size in _SIZES.items()}
+_PAIR = re.compile(
+    rf"""(?<![\w./-])([^\W\d][\w./-]*)\s*=\s*("[^"]*"|'[^']*'|{_WORD}(?:,\d{_WORD}(?!=))*)"""
+    rf"(?: ({'|'.join([*_TIMES, *_SIZES, *_RATES])})(?![\w./-]|\s*=))?"
+)
+_MEASURE = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)([a-zA-Zµμ/]{1,6})")
+_LABEL = "line label"  # with a blank, so that it is no pair's name
+_KIND = re.compile(r"[^\W\d]+([./-][^\W\d]+)*|(/[^\W\d]+)+")
+# Levels and dates say nothing of what was measured.
+_NO_KIND = re.compile(
+    r"(?i:trace|debug|info|notice|warn(ing)?|error|critical|fatal)|[A-Z]|[AP]M|UTC|GMT"
+    r"|Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec"
+)
+_MOST_KINDS = 12  # of lines; more are names of users or hosts, and not of quantities
+_MOST_NAMES = 1000
+_TABLE = 20  # lines of figures together that show the pairs to have been a preamble
+_ENOUGH = 5  # lines with the same names, since a banner of settings looks like one
+
+
+class Pairs(Dialect):
+    name = "pairs"
+    ends_lines = False
+    group = _LABEL
+
+    def __init__(self, notes: Notes, settings: Settings) -> None:
+        super().__init__(notes, settings)
+        self._first: dict[str, tuple[str, str]] = {}  # each name's column and unit
+        self._others: deque[tuple[int, str]] = deque(maxlen=2 * _TABLE)  # since the last pair
+        self._labels: Counter[str] = Counter()
+        self.splits = False
+
+    @classmethod
+    def recognises_run(cls, lines: list[str]) -> bool:
+        """Whether the last of these lines has numbers under the same names as several before it."""
+        if "=" not in lines[-1] or not (names := _numeric_names(lines[-1])):
+            return False
+        return sum(_numeric_names(line) == names for line in lines) >= _ENOUGH
+
+    def records(self, line: str, number: int) -> list[Record] | None:
+        if line.lstrip().startswith(self.comment) or "=" not in line:
+            self._others.append((number, line))
+            return []
+        self._others.clear()
+        record: dict[str, float | str] = {}
+        for name, column, cell, unit in _pairs(line):
+            if self.settings.decimal is None and "," in cell and _cells.is_ambiguous(cell):
+                raise _cells.ambiguous(cell, number)
+            value = _value(cell, (self.settings.decimal or ".") if "," in cell else ".")
+            if isinstance(value, str) or math.isnan(value):
+                if name in self._first:
+                    column, value = self._first[name][0], math.nan
+            elif name in self._first or len(self._first) < _MOST_NAMES:
+                column, first = self._first.setdefault(name, (column, unit))
+                value *= _factor(unit, first)
+            record[column] = value
+        if all(isinstance(each, str) for each in record.values()):
+            return []
+        record[_LABEL] = self._label(line)
+        return [record]
+
+    def _label(self, line: str) -> str:
+        """The words that say what kind of line it is, as "train" and "valid" do."""
+        before = _PAIR.sub("\n", line).rpartition("\n")[0]
+        words = (word.strip("[]():,;|<>") for word in before.split())
+        label = " ".join(x for x in words if _KIND.fullmatch(x) and not _NO_KIND.fullmatch(x))
+        if label in self._labels or len(self._labels) < _MOST_NAMES:
+            self._labels[label] += 1
+            if self._labels[label] == _ENOUGH:
+                self.splits = 1 < sum(n >= _ENOUGH for n in self._labels.values()) <= _MOST_KINDS
+        return label
+
+    def gives_way(self) -> list[tuple[int, str]]:
+        latest = list(self._others)[-_TABLE:]
+        is_table = len(latest) == _TABLE and all(_cells.looks_like_data(x) for _, x in latest)
+        return list(self._others) * is_table
+
+
+def _pairs(line: str) -> Iterator[tuple[str, str, str, str]]:
+    """Name, column, cell and unit. A unit with no blank before it, as in "12ms", joins the name."""
+    for name, cell, unit in _PAIR.findall(line):
+        if measure := _MEASURE.fullmatch(cell):
+            yield name, f"{name} ({measure[2]})", measure[1], measure[2]
+        else:
+            yield name, name, cell, unit
+
+
+def _value(cell: str, decimal: str = ".") -> float | str:
+    value = _cells.number(cell, decimal)
+    return math.nan if _cells.is_missing(cell) else cell if value is None else value
+
+
+def _factor(unit: str, wanted: str) -> float:
+    """NaN for a unit of another kind, which must not be averaged in."""
+    if unit == wanted:
+        return 1.0
+    for scales in _TIMES, _SIZES, _RATES:
+        if unit in scales and wanted in scales:
+            return scales[unit] / scales[wanted]
+    return math.nan
+
+
+def _numeric_names(line: str) -> list[str]:
+    return [name for name, _, cell, _ in _pairs(line) if not isinstance(_value(cell), str)]

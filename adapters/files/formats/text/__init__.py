@@ -1,0 +1,1 @@
+"""What the text formats share: finding a table, and reading its lines."""

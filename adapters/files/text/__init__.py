@@ -1,1 +1,0 @@
-"""What every text format shares: decoding, finding a table, and reading its lines."""

@@ -1,0 +1,1 @@
+"""Turns --transport into a statistic, from what a file says of its columns and its units."""

@@ -1,0 +1,1 @@
+"""Which designs meet some requirements, and the cheapest of them."""
