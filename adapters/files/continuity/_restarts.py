@@ -8,8 +8,9 @@ import numpy as np
 
 from steadystream._types import Floats, Ints
 from steadystream.adapters.files.continuity._step_jumps import TOLERANCE, StepJumps
-from steadystream.adapters.files.layout._clocks import Trust, is_clock
+from steadystream.adapters.files.layout._clocks import Trust
 from steadystream.adapters.files.table._account import REPEATED, RESTART_FLAG
+from steadystream.adapters.files.table._clock_names import is_clock
 from steadystream.adapters.files.table._notes import Notes, count
 from steadystream.adapters.files.table._rows import Rows, join
 

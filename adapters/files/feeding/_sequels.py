@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from steadystream.adapters.files._settings import EACH_FILE
 from steadystream.adapters.files.feeding._file import File
-from steadystream.adapters.files.layout._clocks import Trust, is_clock
+from steadystream.adapters.files.layout._clocks import Trust
+from steadystream.adapters.files.table._clock_names import is_clock
 
 _MOST_OVERLAP = 0.5  # of the earlier file's span; runs that branch from one trajectory share more
 _WIDEST_GAP = 2.5  # rows

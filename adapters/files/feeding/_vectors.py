@@ -28,11 +28,17 @@ def with_curves(
     # Whoever asks about one entry by name wants its row.
     asked = repr([each for each in options.values() if isinstance(each, Mapping | list)])
     curves = {
-        name: f"against(mean({name!r}), {axes[0]!r})" if axes else f"mean({name!r})"
+        name: _curve(name, axes)
         for name, entries in vectors.items()
         if name not in axes and not any(each in asked for each in entries)
     }
     return {**options, "curves": curves | (options.get("curves") or {})}
+
+
+def _curve(vector: str, axes: list[str]) -> str:
+    # A correlation is called a*b, which a curve takes for a pattern that must match whole names.
+    entries = f"{vector}[*]" if "*" in vector else vector
+    return f"against(mean({entries!r}), {axes[0]!r})" if axes else f"mean({entries!r})"
 
 
 def _vectors(names: Any) -> dict[str, list[str]]:

@@ -47,6 +47,7 @@ class Format:
     weight: ClassVar[str | None] = None
     group: ClassVar[str | None] = None  # its labels are different quantities
     text: ClassVar[str | None] = None  # columns of words, even where they look like numbers
+    added: ClassVar[str | None] = None  # columns of labels that it makes up, for --by
     has_vectors: ClassVar[bool] = False  # columns such as vx[1], vx[2], ... make a curve
     axis: ClassVar[str | None] = None  # where along a curve each value lies
     # Not watched by default. Stan's and OpenMM's are known even in a table saved again.

@@ -16,6 +16,7 @@ from steadystream.adapters.files.formats.general._parquet import Parquet
 from steadystream.adapters.files.formats.general._plain import Csv, Tsv, Whitespace
 from steadystream.adapters.files.formats.general._spreadsheet import Ods, Xls, Xlsx
 from steadystream.adapters.files.formats.programs._amber import Amber
+from steadystream.adapters.files.formats.programs._amber_mden import AmberMden
 from steadystream.adapters.files.formats.programs._beast import Beast
 from steadystream.adapters.files.formats.programs._cmdstan import CmdStan
 from steadystream.adapters.files.formats.programs._cobaya import Cobaya, GetDist
@@ -28,6 +29,7 @@ from steadystream.adapters.files.formats.programs._gromacs_log import GromacsLog
 from steadystream.adapters.files.formats.programs._hyperfine import Hyperfine
 from steadystream.adapters.files.formats.programs._ipi import IPi
 from steadystream.adapters.files.formats.programs._jmeter import JMeter
+from steadystream.adapters.files.formats.programs._jmeter_xml import JMeterXml
 from steadystream.adapters.files.formats.programs._jmh import Jmh
 from steadystream.adapters.files.formats.programs._jmh_json import JmhJson
 from steadystream.adapters.files.formats.programs._lammps import Lammps
@@ -65,6 +67,7 @@ _FORMATS: list[type[Format]] = [
     GetDist,
     Qmcpack,
     Amber,
+    AmberMden,
     Vasp,
     DlPoly,
     IPi,
@@ -73,6 +76,7 @@ _FORMATS: list[type[Format]] = [
     Su2,
     Omnetpp,
     JMeter,
+    JMeterXml,
     Criterion,
     Pairs,
     JsonLines,

@@ -13,18 +13,11 @@ from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.adapters.files._settings import EACH_FILE
 from steadystream.adapters.files.formats._format import Format
-from steadystream.adapters.files.layout._clocks import (
-    Pace,
-    Trust,
-    is_clock,
-    is_counter,
-    is_step,
-    is_time,
-    pace_of,
-)
+from steadystream.adapters.files.layout._clocks import Pace, Trust, pace_of
 from steadystream.adapters.files.layout._roles import Column, Layout, Role
 from steadystream.adapters.files.layout._turns import rows_at_each_step, telling_apart
 from steadystream.adapters.files.layout._weights import Weight, named_weight
+from steadystream.adapters.files.table._clock_names import is_clock, is_counter, is_step, is_time
 from steadystream.adapters.files.table._names import find, find_one, matches
 from steadystream.adapters.files.table._notes import listing
 from steadystream.adapters.files.table._rows import CHAIN, MOST_CHAINS, Rows
@@ -180,7 +173,7 @@ class _Assignment:
         for wanted in self._settings.columns:
             if group is not None and not matches(wanted, self._names, self._format.label):
                 patterns.append(wanted)
-            elif self._format.has_vectors and (entries := self._entries(wanted)):
+            elif entries := self._entries(wanted):
                 asked += entries
             else:
                 asked += self._numbers(find(wanted, self._names, self._format.label))
@@ -339,7 +332,10 @@ class _Assignment:
         return asked + rest
 
     def _entries(self, vector: str) -> list[int]:
-        return self._called(re.escape(vector) + r"\[\d+\]")
+        """The columns of an array's elements, unless a column has that very name."""
+        if vector in self._names:
+            return []
+        return self._called(re.escape(vector) + r"\[\d+(, ?\d+)*\]")
 
     def _with_curves(self, watched: list[int]) -> list[int]:
         """A curve may use a column of any role, such as a clock for its key."""
@@ -355,7 +351,8 @@ class _Assignment:
     def _tell(self, layout: Layout) -> None:
         used = {*layout.watched, layout.time, layout.chain, layout.group}
         used |= {layout.weight.column} if layout.weight else set()
-        used |= set(self._called(self._format.group, self._table.labels))
+        for pattern in self._format.group, self._format.added:
+            used |= set(self._called(pattern, self._table.labels))
         left = [name for i, name in enumerate(self._names) if i not in used]
         if left and not (self._settings.columns or self._settings.transport):
             self._notes.tell(f"not watching {listing(left, 12)}")

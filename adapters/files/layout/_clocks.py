@@ -6,23 +6,20 @@ import re
 import numpy as np
 
 from steadystream._types import Floats
-from steadystream.adapters.files.table._names import without_unit
+from steadystream.adapters.files.table._clock_names import (
+    is_clock,
+    is_clock_with_unit,
+    is_counter,
+    is_dated,
+    is_step,
+    words_of,
+)
 
-_STEP = re.compile(r"((time|mc|md|gcmc|mcmc) ?)?step|iter(ation)?")
-_CLOCK = re.compile(
-    r"((sim|simulation|simulated|elapsed|wall|arrival|event) ?)?(time|clock)|t|timestamp|elapsed"
-)
-_COUNTER = re.compile(
-    r"(.* )?(steps?|time|index|idx|id|iter|iteration|sample|draw|state|gen|generation|frame|cycle"
-    r"|sweep|epoch|tick|row|i|n)( .*)?|unnamed 0|"
-)
-_DATED = re.compile(
-    r"time|date|stamp|epoch|unix|utc|clock|\b(ts|at|when|now|start|end|[mnu]?s|secs?|seconds)\b"
-)
 _SPREADSHEET_DATE = re.compile(
-    r"date|stamp|\b(datum|fecha|day|time|when|at|start(ed)?|end(ed)?|logged|created|recorded)\b"
+    r"date|stamp"
+    r"|\b(datum|fecha|day|week|month|time|when|at|start(ed)?|end(ed)?|logged|created|recorded)\b"
 )
-_SPAN = re.compile(r"(min(ute)?|hour|day|tick)s?")
+_SURELY_A_DATE = re.compile(r"\b(date(time)?|datum|fecha|timestamp)\b")
 _ID = re.compile(r"(\w+ )?id")
 
 
@@ -41,30 +38,6 @@ class Trust(enum.Enum):
     IRREGULAR = enum.auto()  # times of events, perhaps: only a solver's smooth steps are believed
 
 
-def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", without_unit(name).lower()))
-
-
-def is_step(name: str) -> bool:
-    return _STEP.fullmatch(_words(name)) is not None
-
-
-def is_clock(name: str) -> bool:
-    return is_step(name) or _CLOCK.fullmatch(_words(name)) is not None
-
-
-def is_counter(name: str) -> bool:
-    return bool(_words(name)) and (is_clock(name) or _COUNTER.fullmatch(_words(name)) is not None)
-
-
-def is_time(name: str) -> bool:
-    """Whether a column that is known to be a clock tells the time, and is no mere count."""
-    words = _words(name)
-    return not is_step(name) and bool(
-        _CLOCK.fullmatch(words) or _DATED.search(words) or _SPAN.fullmatch(words)
-    )
-
-
 def pace_of(name: str, first: bool, head: Floats, *, patient: bool) -> Pace | None:
     """What a column is, by its name ("" if it has none) and first values.
 
@@ -73,18 +46,13 @@ def pace_of(name: str, first: bool, head: Floats, *, patient: bool) -> Pace | No
     """
     if first and is_step(name):
         return Pace.STEP
-    words = _words(name)
+    words = words_of(name)
     clock = is_clock(name)
-    named = clock or (_COUNTER.fullmatch(words) is not None and (first or bool(words)))
-    dated = first or named or not words or _DATED.search(words)
-    if (
-        dated
-        and len(head)
-        and head[0] > 9e8
-        and (patient or is_since_1970(head, bool(_DATED.search(words))))
-    ):
+    named = is_counter(name) or (first and not words)
+    dated = first or named or not words or is_dated(name)
+    if dated and len(head) and head[0] > 9e8 and (patient or is_since_1970(head, is_dated(name))):
         return None if patient else Pace.RISING
-    if _SPREADSHEET_DATE.search(words) and len(head) and _are_days_since_1900(head):
+    if _SPREADSHEET_DATE.search(words) and len(head) and _are_days_since_1900(head, words):
         return None if patient else Pace.RISING
     if not (named or first):
         return Pace.METRIC
@@ -102,12 +70,15 @@ def pace_of(name: str, first: bool, head: Floats, *, patient: bool) -> Pace | No
         odd = np.count_nonzero(~(np.abs(gaps - usual) <= 1e-3 * usual))
     if usual > 0 and odd <= (named and len(gaps) > 3):  # one restart or missing row is allowed
         return Pace.STEP if named else Pace.RISING
-    return Pace.RISING if clock and gaps.max() > 0 and gaps.min() >= 0 else Pace.METRIC
+    if clock and gaps.max() > 0 and gaps.min() >= 0:
+        return Pace.RISING
+    return Pace.RISING if is_clock_with_unit(name) and gaps.min() > 0 else Pace.METRIC
 
 
-def _are_days_since_1900(head: Floats) -> bool:
+def _are_days_since_1900(head: Floats, words: str) -> bool:
     """Whether these could be a spreadsheet's dates, from 1980 to 2100."""
-    return bool((np.abs(head - 51_000) < 22_000).all() and (np.diff(head) >= 0).all())
+    likely = _SURELY_A_DATE.search(words) or (np.diff(head) >= 0).all()
+    return bool(likely and (np.abs(head - 51_000) < 22_000).all())
 
 
 def is_since_1970(head: Floats, named: bool = False) -> bool:

@@ -61,7 +61,8 @@ class Groups:
         number = float(rows.values[0, column])
         if (labels := rows.table.labels.get(column)) is None:
             return spelt(number)
-        if math.isnan(number):
+        # Refused before the groups are made, which takes time and memory.
+        if math.isnan(number) or (len(labels.names) > MOST_GROUPS and not self._layout.patterns):
             raise self._too_many()
         return labels.names[int(number)]
 

@@ -15,9 +15,9 @@ from steadystream._types import Floats
 from steadystream._wording import figure
 from steadystream.adapters.files.formats._format import FEW_LABELS, Format
 from steadystream.adapters.files.layout._batch_sums import BatchSums
-from steadystream.adapters.files.layout._clocks import is_time
 from steadystream.adapters.files.layout._groups import Group
 from steadystream.adapters.files.layout._roles import Layout, Role
+from steadystream.adapters.files.table._clock_names import is_time
 from steadystream.adapters.files.table._labels import spelt
 from steadystream.adapters.files.table._notes import ABOUT_WEIGHTS
 from steadystream.adapters.files.table._rows import Rows, Table
@@ -36,6 +36,8 @@ _INTERVAL = 2.0  # standard errors of the mean
 # Standard errors of the difference, so that chance seldom brings a note. Labels are many tests.
 _SURE, _SURE_OF_LABELS = 3.5, 4.5
 _EVEN = 0.05  # of a gap, for times that were rounded when printed
+# The times of a level's changes fall only where a run begins: so often, or in this share of rows.
+_FEW_FALLS, _MOST_FALLS = 10, 0.05
 _GROWTH = 9 / 8  # of the rows, between one comparison and the next
 
 
@@ -60,8 +62,10 @@ class OtherReadings:
             )
             self._readings += [_Weighted(table, i, columns) for i in weights[:_MOST_OF_A_KIND]]
             clocks = layout.having(Role.CLOCK) if guess or format.irregular else []
-            times = [i for i in clocks if i in table.dates or is_time(table.names[i])]
-            self._readings += [_OverTime(table, i, columns) for i in times[:1]]
+            times = [i for i in clocks if i in table.dates or is_time(table.names[i])][:1]
+            # A time of events may not have been told for a clock, if its name is unusual.
+            times = times or [i for i in free if i not in table.text and _may_be_time(table, i)]
+            self._readings += [_OverTime(table, i, columns) for i in times[:_MOST_OF_A_KIND]]
         if format.settings.by != "none":
             labels = [i for i in free if i in table.labels or _LABEL.fullmatch(table.names[i])]
             self._readings += [_ByLabel(table, i, columns) for i in labels[:_MOST_OF_A_KIND]]
@@ -178,12 +182,17 @@ class _OverTime(_Reweighted):
         super().__init__(table, column, compared)
         self._latest: dict[int, tuple[float, Floats]] = {}  # each chain's time and values
         self._even_gap: float | None = math.nan  # None once the gaps have differed
+        self._rows = self._falls = 0
 
     def add(self, cells: Floats, values: Floats, chain: int) -> bool:
         times = cells[:, self._column]
         time, held = self._latest.get(chain, (math.nan, values[:1]))
         self._latest[chain] = float(times[-1]), values[-1:].copy()
         gaps = np.diff(times, prepend=time)
+        self._rows += len(gaps)
+        self._falls += int(np.count_nonzero(gaps < 0))
+        if self._falls > max(_FEW_FALLS, _MOST_FALLS * self._rows):
+            return False
         if self._are_still_even(gaps):
             return True  # so both readings are the same
         gaps = np.where((gaps >= 0) & (gaps < math.inf), gaps, 0.0)
@@ -242,6 +251,10 @@ class _ByLabel(_Reading):
             f"{spellings[low]!r} to {figure(means[high], spread)} for {spellings[high]!r}. For a "
             f"row for each, pass --by {shlex.quote(self._name)}."
         )
+
+
+def _may_be_time(table: Table, column: int) -> bool:
+    return column == 0 or is_time(table.names[column])
 
 
 def _ratio(weights: Floats, sums: Floats) -> tuple[float, Floats]:

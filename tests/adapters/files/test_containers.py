@@ -213,3 +213,29 @@ def test_a_shorter_array_is_read_when_it_is_named(tmp_path, suffix):
     assert load(path, "y", "z[1]") == ({"y": Y[:40].tolist(), "z[1]": Y[1:80:2].tolist()}, "")
     with pytest.raises(InputError, match="x has 300, y has 40"):
         load(path, "x", "y")
+
+
+def test_classic_netcdf_heeds_every_mark_of_a_missing_value(tmp_path):
+    with netcdf_file(path := tmp_path / "run.nc", "w") as file:
+        file.createDimension("row", 5)
+        x = file.createVariable("x", "i4", ("row",))
+        x[:] = 10, -1, -999, -(2**31) + 1, 30
+        x._FillValue, x.missing_value, x.scale_factor = -1, -999, 0.5
+    assert load(path)[0]["x"] == pytest.approx([5, np.nan, np.nan, np.nan, 15], nan_ok=True)
+
+
+def test_attributes_may_be_written_as_text(tmp_path):
+    with h5py.File(path := tmp_path / "run.h5", "w") as file:
+        file["x"] = [1.0, -999.0, 3.0]
+        file["x"].attrs.update(missing_value="-999", scale_factor=np.bytes_("2"), add_offset="none")
+    assert load(path)[0]["x"] == pytest.approx([2, np.nan, 6], nan_ok=True)
+
+
+def test_netcdf_with_64_bit_data_is_named_with_the_way_to_convert_it():
+    with pytest.raises(InputError, match=r"CDF-5.*does not know.*nccopy"):
+        load(b"CDF\x05" + bytes(60))
+
+
+def test_an_arrays_name_selects_all_its_elements(tmp_path):
+    np.savez(path := tmp_path / "run.npz", x=X, z=Y[:80].reshape(40, 2))
+    assert load(path, "z")[0] == {"z[0]": Y[:80:2].tolist(), "z[1]": Y[1:80:2].tolist()}

@@ -320,3 +320,76 @@ def test_stop_on_may_name_one_groups_row(tmp_path):
 
 def test_names_that_could_be_units_are_not_given_up_for_a_comment():
     assert list(load("# my data\ncount h\n3 4\n1 5\n2 2\n")[0]) == ["count", "h"]
+
+
+@pytest.mark.parametrize("name", ["now", "time_ms", "event_time_s", "minutes", "Zeit"])
+def test_levels_get_both_means_whatever_their_time_is_called(name):
+    report = judge(queue_lengths().replace("time", name), columns="qlen")
+    (note,) = report.notes
+    assert figures(note) == pytest.approx([1.5, 1], abs=2 * report.half_width)
+    assert note.endswith(f"pass --time {name}.")
+
+
+def test_a_time_with_a_unit_is_a_clock_only_if_it_keeps_rising():
+    assert list(load(csv(time_ms=np.abs(E).cumsum(), x=E))[0]) == ["x"]
+    assert list(load(csv(time_ms=np.sort(E.round()), x=E))[0]) == ["time_ms", "x"]
+
+
+def test_requests_stamped_out_of_order_are_not_taken_for_levels():
+    waits = 200 + 60 * E
+    stamps = (1_767_000_000_000 + 50 * np.arange(N) - waits).astype(int)
+    assert judge(csv(timestamp=stamps, wait=waits)).notes == ()
+
+
+def test_serial_dates_under_the_name_date_need_not_be_in_order():
+    assert list(load(csv(**{"Order date": 45_000 + (9 * E).round(), "wait": E}))[0]) == ["wait"]
+
+
+def test_a_header_keeps_its_row_of_units_below_a_box():
+    box = "stat,wait,cost,total\nmean,5.0,9.0,14\nsd,1,1,1.4\nmin,1,5,8\n,,,\n"
+    assert load(box + TABLE.replace("\n", "\n-,min,EUR,$\n", 1))[0] == load(TABLE)[0]
+
+
+def test_a_first_row_with_a_remark_is_no_header():
+    text = "".join(f"{i},{'' if i else 'warm'},{x}\n" for i, x in enumerate(E[:300]))
+    assert load(text, "3")[0] == {"x2": E[:300].tolist()}
+
+
+def test_commas_in_quoted_names_do_not_count_towards_the_limit():
+    names = ",".join(f'"a[1,2,3,4,5,6,7,8,9,{i}]"' for i in range(11_000))
+    assert load(f"{names}\n{','.join(['1.5'] * 11_000)}\n", "2")[0] == {
+        "a[1,2,3,4,5,6,7,8,9,1]": [1.5]
+    }
+
+
+def log(*forms):
+    return "".join(
+        form.format(i=i, train=x, valid=round(x + 9, 4)) + "\n"
+        for i, x in enumerate(E[:1000])
+        for form in forms
+    )
+
+
+TRAIN, VALID = E[:1000].tolist(), (E[:1000] + 9).round(4).tolist()
+
+
+@pytest.mark.parametrize(
+    "forms",
+    [("loss={train} (train)", "loss={valid} (valid)"), ("gpu0 x={train}", "gpu1 x={valid}")],
+)
+def test_words_that_may_tell_kinds_of_line_apart_bring_a_note(forms):
+    assert judge(log(*forms)).notes[0].endswith("pass --by 'line words'.")
+    assert list(series_of(log(*forms), by="line words").values()) == [TRAIN, VALID]
+
+
+def test_a_name_that_comes_twice_on_a_line_is_two_columns():
+    text = log("step={i} train loss={train} acc=1 valid loss={valid}")
+    assert series_of(text, "*loss") == {"train loss": TRAIN, "valid loss": VALID}
+
+
+@pytest.mark.parametrize("step", ["", "step={i} "])
+@pytest.mark.parametrize("trains", [1, 2])
+def test_kinds_of_line_with_names_of_their_own_can_each_be_read(step, trains):
+    text = log(*[step + "train_loss={train}"] * trains, step + "valid_loss={valid}")
+    assert series_of(text, "valid_loss") == {"valid_loss": VALID}
+    assert series_of(text, restart="keep-all") == {"train_loss": np.repeat(TRAIN, trains).tolist()}

@@ -11,12 +11,19 @@ import numpy as np
 from steadystream._errors import InputError
 from steadystream._types import Floats
 from steadystream.adapters.files.formats._format import Format
+from steadystream.adapters.files.formats.text import _cells
 from steadystream.adapters.files.table._names import matches
 from steadystream.adapters.files.table._notes import listing
 from steadystream.adapters.files.table._rows import Rows, check_width, make_table
 
 MOST_UNPACKED = 2**28  # bytes that must be unpacked at once
-_NEVER_WRITTEN = 9.969209968386869e36  # what NetCDF fills with, unless it is told otherwise
+# What NetCDF fills with, unless it is told otherwise. Those of shorter types could well be data.
+_NEVER_WRITTEN = {
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+    "i4": -(2**31) + 1,
+    "i8": -(2**63) + 2,
+}
 BLOCK = 2**19  # values in a block of rows
 
 
@@ -85,9 +92,7 @@ def unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> Floats:
 
     def given(name: str) -> np.ndarray:
         """In the type of the values, since that is what they were stored as."""
-        attribute = np.ravel(attributes.get(name, []))
-        if attribute.dtype.kind not in "fiu":
-            return np.empty(0)
+        attribute = _figures(attributes.get(name, []))
         return attribute.astype(values.dtype) if values.dtype.kind == "f" else attribute
 
     for mark in (*given("_FillValue"), *given("missing_value")):
@@ -96,12 +101,23 @@ def unpacked(values: np.ndarray, attributes: Mapping[str, Any]) -> Floats:
         missing |= values < low
     for high in (*given("valid_max"), *given("valid_range")[1:]):
         missing |= values > high
-    if values.dtype.kind == "f":
-        missing |= values == values.dtype.type(_NEVER_WRITTEN) if values.itemsize > 2 else False
+    if fill := _NEVER_WRITTEN.get(f"{values.dtype.kind}{values.itemsize}"):
+        missing |= values == values.dtype.type(fill)
     numbers = np.where(missing, np.nan, values.astype(np.float64))
-    return np.asarray(
-        numbers * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
-    )
+    for factor in _figures(attributes.get("scale_factor", []))[:1]:
+        numbers *= factor
+    for offset in _figures(attributes.get("add_offset", []))[:1]:
+        numbers += offset
+    return numbers
+
+
+def _figures(attribute: Any) -> np.ndarray:
+    """Its numbers. Against the conventions, some programs write them as text."""
+    figures = np.ravel(attribute)
+    if figures.dtype.kind in "SU":
+        words = [x.decode("latin-1") if isinstance(x, bytes) else x for x in figures.tolist()]
+        return np.array([each for each in map(_cells.number, words) if each is not None])
+    return figures if figures.dtype.kind in "fiu" else np.empty(0)
 
 
 def blocks(arrays: list[Array]) -> Iterator[Rows]:

@@ -41,7 +41,6 @@ class Variable:
     def _draws(self, chain: int, start: int, stop: int) -> np.ndarray:
         at = {"chain": slice(chain, chain + 1), "draw": slice(start, stop)}
         values = self.values[tuple(at.get(name, slice(None)) for name in self.dimensions)]
-        values = np.ma.filled(values.astype(np.float64), np.nan)
         return np.asarray(np.moveaxis(values, list(map(self.dimensions.index, _DRAWN)), [0, 1])[0])
 
 

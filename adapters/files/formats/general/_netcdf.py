@@ -6,25 +6,40 @@ from typing import IO, Any
 
 import numpy as np
 
+from steadystream._errors import InputError
 from steadystream.adapters.files.formats._format import Container
-from steadystream.adapters.files.formats.arrays._arrays import Array, blocks, of_one_length
+from steadystream.adapters.files.formats.arrays._arrays import (
+    Array,
+    blocks,
+    of_one_length,
+    unpacked,
+)
 from steadystream.adapters.files.formats.arrays._posterior import Variable, draws
 from steadystream.adapters.files.table._rows import Rows
+
+_CDF5 = b"CDF\x05"
 
 
 class NetCdf(Container):
     name = "netcdf"
-    magic = b"CDF\x01", b"CDF\x02"
+    magic = b"CDF\x01", b"CDF\x02", _CDF5
     description = "a NetCDF file"
 
     def read(self, file: IO[bytes]) -> Iterator[Rows]:
         from scipy.io import netcdf_file
 
+        origin = file.tell()
+        if file.read(len(_CDF5)) == _CDF5:
+            raise InputError(
+                "this is NetCDF's 64-bit data layout, CDF-5, which steadystream does not know; "
+                "convert it with `nccopy -k nc4`"
+            )
+        file.seek(origin)
         try:
             mapped = file.fileno() >= 0
         except OSError:
             mapped = False
-        opened = netcdf_file(_Unclosed(file), mmap=mapped, maskandscale=True)
+        opened = netcdf_file(_Unclosed(file), mmap=mapped)
         try:
             names = [name for name in opened.variables if opened.variables[name].typecode() != "c"]
             if drawn := [each for each in map(partial(_variable, opened), names) if each.is_drawn]:
@@ -47,16 +62,14 @@ class _Unheld:
         self._opened, self._name, self.shape = opened, name, opened.variables[name].shape
 
     def __getitem__(self, where: Any) -> Any:
-        return self._opened.variables[self._name][where].astype(np.float64)
+        variable = self._opened.variables[self._name]
+        # SciPy's own masking heeds only one mark of a missing value.
+        return unpacked(np.array(variable[where]), variable._attributes)
 
 
 def _array(opened: Any, name: str) -> Array:
     values = _Unheld(opened, name)
-
-    def rows(start: int, stop: int) -> np.ndarray:
-        return np.ma.filled(values[start:stop], np.nan)
-
-    return Array(name, tuple(values.shape), rows)
+    return Array(name, tuple(values.shape), lambda start, stop: values[start:stop])
 
 
 class _Unclosed:

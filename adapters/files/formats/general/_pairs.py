@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files.formats.text import _cells
 from steadystream.adapters.files.formats.text._dialect import Dialect
-from steadystream.adapters.files.formats.text._records import Record
+from steadystream.adapters.files.formats.text._records import Record, measured_in
+from steadystream.adapters.files.table._names import matches
 from steadystream.adapters.files.table._notes import Notes
 
 _WORD = r"[^\s,;|)\]=]*+"
@@ -23,6 +24,7 @@ _PAIR = re.compile(
 )
 _MEASURE = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)([a-zA-Zµμ/]{1,6})")
 _LABEL = "line label"  # with a blank, so that it is no pair's name
+_WORDS = "line words"
 _KIND = re.compile(r"[^\W\d]+([./-][^\W\d]+)*|(/[^\W\d]+)+")
 # Levels and dates say nothing of what was measured.
 _NO_KIND = re.compile(
@@ -39,6 +41,7 @@ class Pairs(Dialect):
     name = "pairs"
     ends_lines = False
     group = _LABEL
+    added = _WORDS
 
     def __init__(self, notes: Notes, settings: Settings) -> None:
         super().__init__(notes, settings)
@@ -46,6 +49,8 @@ class Pairs(Dialect):
         self._others: deque[tuple[int, str]] = deque(maxlen=2 * _TABLE)  # since the last pair
         self._labels: Counter[str] = Counter()
         self.splits = False
+        self._met_wanted = False  # a line has had a name that the user gave
+        self._unwanted: Counter[str] = Counter()  # the names of the lines before it
 
     @classmethod
     def recognises_run(cls, lines: list[str]) -> bool:
@@ -73,14 +78,31 @@ class Pairs(Dialect):
             record[column] = value
         if all(isinstance(each, str) for each in record.values()):
             return []
-        record[_LABEL] = self._label(line)
+        if not self._is_wanted(record, number):
+            return []
+        record[_LABEL], record[_WORDS] = self._label(line), _all_words(line)
         return [record]
+
+    def _is_wanted(self, record: Record, number: int) -> bool:
+        """Each kind of line may have names of its own, so those that are asked for pick a kind."""
+        if not self.settings.columns:
+            return True
+        wanted = (each.partition("[")[0] for each in self.settings.columns)
+        if any(matches(each, list(record)) for each in wanted):
+            # Lines that came twice before have begun a table, without these columns.
+            self.boundary |= not self._met_wanted and max(self._unwanted.values(), default=0) > 1
+            self._met_wanted = True
+        elif not self._met_wanted and len(self._unwanted) < _MOST_NAMES:
+            self._unwanted.update(measured_in(record))
+        elif self._met_wanted and measured_in(record) <= self._unwanted.keys():
+            self.notes.account.leave_out("a line with other names", number)
+            return False
+        return True
 
     def _label(self, line: str) -> str:
         """The words that say what kind of line it is, as "train" and "valid" do."""
         before = _PAIR.sub("\n", line).rpartition("\n")[0]
-        words = (word.strip("[]():,;|<>") for word in before.split())
-        label = " ".join(x for x in words if _KIND.fullmatch(x) and not _NO_KIND.fullmatch(x))
+        label = " ".join(filter(_KIND.fullmatch, _words(before)))
         if label in self._labels or len(self._labels) < _MOST_NAMES:
             self._labels[label] += 1
             if self._labels[label] == _ENOUGH:
@@ -93,13 +115,39 @@ class Pairs(Dialect):
         return list(self._others) * is_table
 
 
+def _words(text: str) -> Iterator[str]:
+    words = (word.strip("[]():,;|<>") for word in text.split())
+    return (word for word in words if not _NO_KIND.fullmatch(word))
+
+
+def _all_words(line: str) -> str:
+    """Those too that may or may not mark a kind of line, such as "gpu1" or a closing "(best)"."""
+    return " ".join(word for word in _words(_PAIR.sub(" ", line)) if word[:1].isalpha())
+
+
 def _pairs(line: str) -> Iterator[tuple[str, str, str, str]]:
     """Name, column, cell and unit. A unit with no blank before it, as in "12ms", joins the name."""
-    for name, cell, unit in _PAIR.findall(line):
+    for name, cell, unit in _told_apart(line):
         if measure := _MEASURE.fullmatch(cell):
             yield name, f"{name} ({measure[2]})", measure[1], measure[2]
         else:
             yield name, name, cell, unit
+
+
+def _told_apart(line: str) -> list[tuple[str, str, str]]:
+    """A name that comes twice takes the word before it, as in "train loss=1 valid loss=2"."""
+    pairs: list[tuple[str, str, str]] = _PAIR.findall(line)
+    copies = Counter(name for name, _, _ in pairs)
+    if len(copies) == len(pairs):
+        return pairs
+    told: dict[str, tuple[str, str, str]] = {}
+    word = ""
+    for gap, (name, cell, unit) in zip(_PAIR.split(line)[::4], pairs, strict=False):
+        word = [word, *filter(_KIND.fullmatch, _words(gap))][-1]
+        name = f"{word} {name}".lstrip() if copies[name] > 1 else name
+        name = f"{name} #{len(told) + 1}" if name in told else name
+        told[name] = name, cell, unit
+    return list(told.values())
 
 
 def _value(cell: str, decimal: str = ".") -> float | str:

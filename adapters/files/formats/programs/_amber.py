@@ -3,6 +3,7 @@
 import re
 
 from steadystream.adapters.files._settings import Settings
+from steadystream.adapters.files.formats._format import WHAT_TO_TRY
 from steadystream.adapters.files.formats.text import _cells
 from steadystream.adapters.files.formats.text._dialect import Dialect
 from steadystream.adapters.files.formats.text._records import AtLine, Record
@@ -26,9 +27,12 @@ class Amber(Dialect):
     name = "amber"
     signature = re.compile(rf"Amber +\d+ +(SANDER|PMEMD)|{_STEP.pattern}")
     step = r"TIME\(PS\)"  # NSTEP begins again in each job, and the time carries on
+    forward_only = True  # the time has three decimals, so short steps may share one
     clocks = "NSTEP"
     guess_steps = False
-    bookkeeping = r"EAMBER.*|EKCMT|VIRIAL"  # the first is printed only when a restraint acts
+    # The first is printed only when a restraint acts.
+    bookkeeping = r"EAMBER.*|EKCMT|VIRIAL|REPNUM|EXCHANGE#"
+    no_rows = f"found no whole step, in the layout of AMBER's mdout; {WHAT_TO_TRY}"
     stop_advice = (
         "AMBER writes no restart file on a signal, so it can go on only from its last: set ntwr "
         "to as many steps as you can afford to run again."

@@ -5,12 +5,15 @@ from pathlib import Path
 
 from steadystream._errors import InputError
 from steadystream.adapters.files._settings import Settings
+from steadystream.adapters.files.formats.text import _cells
 from steadystream.adapters.files.formats.text._dialect import Dialect, Headed
 from steadystream.adapters.files.formats.text._records import Record
 from steadystream.adapters.files.table._notes import Notes
 
 _CHAIN_FILE = re.compile(r"(.*?)([_.]\d+)?\.txt(\.gz|\.bz2|\.xz)?")
 _LONGEST_LIST = 2**24  # characters
+_TEMPERATURE = re.compile(r"^(?: {4}temperature:|temperature *=) *(\d[\d.]*)\s*$", re.M)
+_SAMPLER = re.compile(r"^sampler:\n(?: .*\n?)*", re.M)
 
 
 class _Weighted(Dialect):
@@ -19,10 +22,23 @@ class _Weighted(Dialect):
     guess_steps = False
     minor = r"minuslog\w*|(chi2|loglike|like)(_\w+)?"
 
+    def __init__(self, notes: Notes, settings: Settings) -> None:
+        super().__init__(notes, settings)
+        if settings.path and (temperature := _temperature_of(settings.path)) != 1:
+            notes.remarks["temperature"] = (
+                f"This chain was sampled at temperature {temperature:g}, so these estimates are "
+                f"of the posterior to the power 1/{temperature:g}, and not of the posterior. To "
+                "judge that, cool the chain first, with GetDist's cool or Cobaya's "
+                "reset_temperature."
+            )
+
 
 class Cobaya(_Weighted, Headed):
     name = "cobaya"
-    signature = re.compile(r'[#"\s]*weight[\s,;"]+(minus_?|-)log(post|like)')
+    signature = re.compile(
+        r'[#"\s]*weight[\s,;"]+((minus_?|-)log(post|like)|like[\s,;"])'
+        r'|(?=(.*[\s#,;"])?weight([\s,;"]|$))(?=.*\bminuslogpost\b)[^={:]*$'
+    )
 
 
 class GetDist(_Weighted):
@@ -33,15 +49,14 @@ class GetDist(_Weighted):
 
     @classmethod
     def recognises_path(cls, path: Path) -> bool:
-        return _list_beside(path) is not None
+        return _beside(path, "paramnames") is not None
 
     def __init__(self, notes: Notes, settings: Settings) -> None:
         super().__init__(notes, settings)
-        self._list = _list_beside(settings.path) if settings.path else None
+        self._list = _beside(settings.path, "paramnames") if settings.path else None
         self._parameters: list[str] | None = None
         if self._list is not None:
-            with self._list.open(encoding="utf-8-sig", errors="replace") as file:
-                lines = file.read(_LONGEST_LIST).splitlines()
+            lines = _text_of(self._list).splitlines()
             # A star marks a derived parameter.
             self._parameters = [line.split()[0].rstrip("*") for line in lines if line.strip()]
 
@@ -60,9 +75,25 @@ class GetDist(_Weighted):
         return []
 
 
-def _list_beside(chain: Path) -> Path | None:
+def _temperature_of(chain: Path) -> float:
+    """As Cobaya or GetDist noted it beside the chain."""
+    settings = ""
+    if cobaya := _beside(chain, "updated.yaml"):
+        settings = "".join(_SAMPLER.findall(_text_of(cobaya)))
+    elif getdist := _beside(chain, "properties.ini"):
+        settings = _text_of(getdist)
+    found = _TEMPERATURE.search(settings)
+    return (found and _cells.number(found[1])) or 1.0
+
+
+def _text_of(path: Path) -> str:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.read(_LONGEST_LIST)
+
+
+def _beside(chain: Path, suffix: str) -> Path | None:
     if not (parts := _CHAIN_FILE.fullmatch(chain.name)):
         return None
     roots = parts[1] + (parts[2] or ""), parts[1]
-    lists = (chain.with_name(f"{root}.paramnames") for root in roots)
-    return next((each for each in lists if each.is_file()), None)
+    paths = (chain.with_name(f"{root}.{suffix}") for root in roots)
+    return next((each for each in paths if each.is_file()), None)

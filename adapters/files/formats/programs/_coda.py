@@ -25,7 +25,14 @@ from steadystream.adapters.files.source._sources import pieces_of
 from steadystream.adapters.files.table._notes import excerpt
 from steadystream.adapters.files.table._rows import Rows, check_width
 
-_CHAIN_FILE = re.compile(r"(.*)chain\d+\.txt(\.gz|\.bz2|\.xz)?|((.*?)\d*)\.out")
+# The name of a chain's file, and that of its index.
+_INDEX_NAMES = [
+    (r"(.*)chain0\.txt", r"\1index0.txt"),  # JAGS's monitors that are pooled over the chains
+    (r"(.*)chain[1-9]\d*\.txt", r"\1index.txt"),
+    (r"(.*coda)\d+\.txt", r"\1Index.txt"),  # as R2WinBUGS has them written
+    (r"(.*)\.out", r"\1.ind"),
+    (r"(.*?)\d+\.out", r"\1.ind"),
+]
 _ENTRY = re.compile(r"\s*(\S.*?)\s+(\d+)\s+(\d+)\s*")
 _LONGEST_INDEX = 2**24  # characters
 
@@ -42,7 +49,7 @@ class Coda(Container):
 
     @classmethod
     def recognises_path(cls, path: Path) -> bool:
-        return bool(re.fullmatch(r"CODA(index|chain\d+)\.txt", path.name) or _index_beside(path))
+        return bool(re.fullmatch(r"CODA(index0?|chain\d+)\.txt", path.name) or _index_beside(path))
 
     def read(self, file: IO[bytes]) -> Iterator[Rows]:
         spans = _spans(self.settings.path)
@@ -91,11 +98,10 @@ def _array(name: str, values: Floats) -> Array:
 
 
 def _index_beside(chain: Path) -> Path | None:
-    if not (parts := _CHAIN_FILE.fullmatch(chain.name)):
-        return None
-    names = (
-        [f"{parts[1]}index.txt"] if parts[3] is None else [f"{x}.ind" for x in parts.group(3, 4)]
-    )
+    unpacked = re.sub(r"\.(gz|bz2|xz)$", "", chain.name)
+    names = [
+        found.expand(index) for own, index in _INDEX_NAMES if (found := re.fullmatch(own, unpacked))
+    ]
     for index in filter(Path.is_file, map(chain.with_name, names)):
         if any(map(_ENTRY.fullmatch, _lines(index, 1000)[:1])):
             return index
@@ -109,7 +115,7 @@ def _lines(index: Path, most: int) -> list[str]:
 
 def _spans(chain: Path | None) -> dict[str, tuple[int, int]]:
     """Each variable's lines, as the ends of a slice."""
-    if chain is not None and chain.name.endswith("index.txt"):
+    if chain is not None and chain.name.endswith(("index.txt", "index0.txt")):
         raise InputError("this is the index; give only the chains, as in CODAchain*.txt")
     if chain is None or (index := _index_beside(chain)) is None:
         raise InputError(

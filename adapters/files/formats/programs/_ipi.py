@@ -9,7 +9,7 @@ from steadystream.adapters.files.table._rows import check_width
 class IPi(Dialect):
     name = "ipi"
     delimiters = (None,)
-    signature = re.compile(r"#\s*(?:column|cols\.)\s*(\d+)(?:-(\d+))?\s*-->\s*(.*?)\s*(?: :|$)")
+    signature = re.compile(r"#\s*(?:column|cols\.)\s*(\d+)(?:-(\d+))?\s*-->\s*(.*?)\s*(?::\s|:?$)")
     own_headers = True
     step = "step"
     minor = r"conserved(\{.*\})?"

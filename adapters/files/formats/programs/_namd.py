@@ -23,6 +23,7 @@ class Namd(Dialect):
         self._titles: list[str] | None = None
         self._error: tuple[str, int] | None = None  # the first since the last row; few are fatal
         self._unchanged = False  # since the last run began
+        self._announced = False  # the log says where its stages begin
 
     def records(self, line: str, number: int) -> list[Record] | None:
         if line.startswith("ETITLE:"):
@@ -31,7 +32,7 @@ class Namd(Dialect):
             self._error = None
             cells = _cells.split(line.removeprefix("ENERGY:"), None)
             self._titles = self._titles or _USUAL.split()[: len(cells)]
-            return self.paired(self._titles, cells, number)
+            return list(map(self._staged_by_heat, self.paired(self._titles, cells, number)))
         elif line.startswith(("TCL: ", "Info: MINIMIZATION ACTIVE")):
             self._follow_script(line)
         elif line.startswith(("FATAL ERROR", "ERROR: Exiting prematurely")):
@@ -44,8 +45,17 @@ class Namd(Dialect):
         self.finished |= line.startswith("WallClock:")
         return []
 
+    def _staged_by_heat(self, record: Record) -> Record:
+        """Where no line announces the stages, a minimisation shows by having no temperature."""
+        if not self._announced:
+            cold = record.get("KINETIC") == record.get("TEMP") == 0 and bool(record.get("TOTAL"))
+            self.boundary |= cold != self.minimising
+            self.minimising = cold
+        return record
+
     def _follow_script(self, line: str) -> None:
         """Each `minimize` or `run` is a stage. A run goes on from the last if nothing was set."""
+        self._announced |= line.startswith(("TCL: Running for", "TCL: Minimizing for", "Info: "))
         if line.startswith("TCL: Running for"):
             self.staged = True
             if not (self._unchanged and "without repeating first step" in line):

@@ -3,7 +3,7 @@
 import io
 import math
 import re
-import shlex
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
@@ -18,6 +18,7 @@ from steadystream.adapters.files.table._rows import Rows, make_table
 
 _MOST_VECTORS = 1_000_000
 _LEVEL = re.compile(r'attr\s+interpolationmode\s+"?sample-hold')
+_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
 _DATA_OR_LINE = re.compile(r"(?P<data>(?:\d.*\n)++)|.*\n")
 
 
@@ -43,6 +44,7 @@ class Omnetpp(Bulk):
         self._vectors: dict[float, tuple[float, str]] = {}  # each one's label, and its columns
         self._latest: str | None = None  # the label of the vector to which attributes belong
         self._levels: set[str] = set()
+        self._copies: Counter[str] = Counter()  # of each name in this run
 
     def name_in_group(self, column: str, label: str) -> str:
         return label if column == "value" else super().name_in_group(column, label)
@@ -64,15 +66,23 @@ class Omnetpp(Bulk):
         words = line.split()
         if words[:1] == ["run"] and self._vectors:  # another replication, in the same file
             self.part, self._vectors, self._latest = self.part + 1, {}, None
+            self._copies.clear()
         elif words[:1] == ["vector"]:
             with suppress(ValueError):  # its rows will be reported as belonging to no vector
-                _, identity, module, name, *columns = shlex.split(line)
-                label = self._labels[f"{name.removesuffix(':vector')}[{module}]"]
+                _, identity, module, name, *columns = _words(line)
+                label = self._label(float(identity), f"{name.removesuffix(':vector')}[{module}]")
                 order = columns[0] if columns and {"T", "V"} <= set(columns[0]) else "TV"
                 self._vectors[float(identity)] = label, order
                 self._latest = self._labels.names[int(label)]
         elif _LEVEL.match(line) and self._latest is not None:
             self._levels.add(self._latest)
+
+    def _label(self, identity: float, name: str) -> float:
+        """A module may record several vectors under one name, and they are not one quantity."""
+        if identity in self._vectors:
+            return self._vectors[identity][0]
+        self._copies[name] += 1
+        return self._labels[name if self._copies[name] == 1 else f"{name} #{self._copies[name]}"]
 
     def _data(self, text: str, first: int) -> list[Rows]:
         lines = first + np.arange(text.count("\n"))
@@ -99,3 +109,7 @@ class Omnetpp(Bulk):
         for line in lines[~known].tolist():
             self.lose("a row that fits no declared vector", line)
         return Rows(self._table, values, lines, self.part)[known]
+
+
+def _words(line: str) -> list[str]:
+    return [re.sub(r"\\(.)", r"\1", quoted) or bare for quoted, bare in _WORD.findall(line)]

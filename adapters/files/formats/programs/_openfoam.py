@@ -45,8 +45,7 @@ class OpenFoam(Dialect):
             if re.match(r"#\s*Time\b", line):
                 self._titles = line.lstrip("# ")
             return [] if self._names else None
-        labelled = len(words) > 1 and words[1][0].isalpha() and _cells.number(words[1]) is None
-        if labelled := labelled and not _cells.is_missing(words[1]):
+        if labelled := len(words) > 1 and self._is_label(words[1]):
             self._label = self._label or words[1]
             self.splits |= words[1] != self._label
         tokens = _TOKEN.findall(_CALL.sub(r".\1", line))
@@ -61,6 +60,12 @@ class OpenFoam(Dialect):
         cells = [token for token in tokens if token not in "()"]
         label = {self._names[1]: words[1]} if labelled and self._names else {}
         return [{**record, **label} for record in self.paired(self._names, cells, number)]
+
+    def _is_label(self, second_word: str) -> bool:
+        if re.match(r"Time\s+(patch|field)\s", self._titles):
+            return True
+        is_figure = _cells.number(second_word) is not None or _cells.is_missing(second_word)
+        return second_word[0].isalpha() and not is_figure
 
     def _name(self, tokens: list[str]) -> list[str]:
         if (groups := _nested(tokens)) is None:

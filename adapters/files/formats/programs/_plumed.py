@@ -13,6 +13,7 @@ from steadystream.adapters.files.table._notes import ABOUT_WEIGHTS, Notes, listi
 from steadystream.adapters.files.table._rows import Rows
 
 _BIAS = re.compile(r"(.*[._])?r?bias")
+_WALL = r"(?i:.*wall.*|[ul]w\w?)\.(bias|force2)"
 _BIASED = f"{ABOUT_WEIGHTS} of a bias"
 
 
@@ -21,7 +22,7 @@ class Plumed(Dialect):
     delimiters = (None,)
     signature = re.compile(r"#!\s*FIELDS\s")
     own_headers = True
-    minor = r"(?i:.*wall.*)\.(bias|force2)|@\d+\.(bias|force2)|[ul]w\w?\.(bias|force2)"
+    minor = rf"{_WALL}|@\d+\.(bias|force2)"  # an action with no label is often a wall
 
     def __init__(self, notes: Notes, settings: Settings) -> None:
         super().__init__(notes, settings)
@@ -42,7 +43,7 @@ class Plumed(Dialect):
             name
             for i, name in enumerate(names)
             if _BIAS.fullmatch(name)
-            and not self.is_minor(name)
+            and not re.fullmatch(_WALL, name)
             and np.nan_to_num(rows.values[:, i]).any()
         ]
         if biases:

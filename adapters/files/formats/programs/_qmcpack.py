@@ -7,7 +7,10 @@ from steadystream.adapters.files.formats.text._dialect import Headed
 
 class Qmcpack(Headed):
     name = "qmcpack"
-    signature = re.compile(r'[#"\s]*[Ii]ndex[\s,;"]+LocalEnergy\b')
+    signature = re.compile(
+        r'[#"\s]*[Ii]ndex[\s,;"]+LocalEnergy\b'
+        r"|(?=.*\bBlockWeight\b)(?=.*\b(LocalEnergy|BlockCPU)\b)[^={:]*$"
+    )
     step = "[Ii]ndex"
     guess_steps = False
     weight = "BlockWeight|Weight"

@@ -17,6 +17,7 @@ class Vasp(Dialect):
     guess_steps = False
     bookkeeping = "SP|SK|d E"  # the thermostat's energies, and the change since the last step
     minor = "E"  # which the dynamics conserves
+    no_rows = "found no ionic steps in the layout of OSZICAR; for an OUTCAR, give its OSZICAR"
 
     def records(self, line: str, number: int) -> list[Record] | None:
         if not (step := _IONIC_STEP.match(line)):

@@ -27,6 +27,7 @@ _GROUPED = {
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _DIGIT = re.compile(r"\d")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_QUOTED = re.compile(r'"[^"]*"')
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?)?")
 DATE_GAP = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 # Where fixed-width fields have come to touch: at a sign, or at the stars of an overflow.
@@ -61,7 +62,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 def count(line: str) -> int:
     """The cells in a very long line, found without the cost of reading them."""
-    line = line.strip("#,;\t| ")
+    line = _QUOTED.sub("x", line).strip("#,;\t| ")
     separators = max(map(line.count, ",;\t|"))
     return separators + 1 if separators >= 1000 else sum(1 for _ in re.finditer(r"\S+", line))
 

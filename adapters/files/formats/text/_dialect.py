@@ -21,7 +21,7 @@ class Dialect(Format):
     delimiters: tuple[str | None, ...] = ("\t", ";", ",", "|", None)
     signature: ClassVar[re.Pattern[str] | None] = None  # a line above the rows that gives it away
     comment: ClassVar[tuple[str, ...]] = ("#", "%", "//")
-    own_headers: ClassVar[bool] = False  # tables start where `see` says, and nowhere else
+    own_headers: bool = False  # tables start where `see` says, and nowhere else
     ends_lines: ClassVar[bool] = True  # so a last line with no newline was cut short
     quotes_cells: ClassVar[bool] = False  # so a cell may have line breaks in it
     rereads_comments: ClassVar[bool] = False  # its signature comes after its header
@@ -101,7 +101,8 @@ class Headed(Dialect):
 
     def see(self, line: str) -> None:
         if self.recognises(line):
-            self.header = re.findall(r'[^\s#,;"]+', line)
+            unnamed = [""] if line.startswith((",", ";")) else []  # as pandas leaves its index
+            self.header = unnamed + re.findall(r'[^\s#,;"]+', line)
 
 
 class Plain(Dialect):

@@ -20,7 +20,13 @@ from steadystream.adapters.files.formats.text._new_table import (
 from steadystream.adapters.files.formats.text._quotes import Unfolder
 from steadystream.adapters.files.formats.text._records import AtLine, Record, Records
 from steadystream.adapters.files.formats.text._row_parser import RowParser
-from steadystream.adapters.files.formats.text._sniff import Line, Sniffer, Start, shape_of
+from steadystream.adapters.files.formats.text._sniff import (
+    Line,
+    Sniffer,
+    Start,
+    are_units,
+    shape_of,
+)
 from steadystream.adapters.files.source._decode import repair
 from steadystream.adapters.files.table._account import MISFIT
 from steadystream.adapters.files.table._notes import Notes, count, excerpt
@@ -96,7 +102,8 @@ class TextParser:
             self._notes.account.leave_out("an unfinished last line", self.lines + 1)
         if isinstance(self.dialect, Bulk):
             return out + self.dialect.finish()
-        if self._layout is None and (start := self._sniffer.finish()):
+        # Figures in a title are no table, if records came below it.
+        if self._layout is None and self._records is None and (start := self._sniffer.finish()):
             self._begin(start)
         self._add_records(self.dialect.last_records(), self.lines)
         self._end_records()
@@ -271,7 +278,14 @@ class TextParser:
 
     def _interrupt(self, line: Line) -> None:
         self.dialect.see(line.text.strip())
-        self._prose, self._interrupted = line, True
+        above, self._interrupted = self._prose, True
+        # A row of units belongs to the header above it.
+        if above is None or above.number != line.number - 1 or not self._holds_units(line):
+            self._prose = line
+
+    def _holds_units(self, line: Line) -> bool:
+        delimiter = self._layout.delimiter if self._layout else None
+        return delimiter is not None and are_units(_cells.split(line.text, delimiter))
 
     def _in_table(self) -> bool:
         if not self.dialect.own_headers:

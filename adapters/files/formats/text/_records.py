@@ -1,6 +1,8 @@
 """Gathers records of named values into the rows of a table."""
 
 import math
+import re
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,11 +11,13 @@ import numpy as np
 from steadystream.adapters.files.formats._format import Format
 from steadystream.adapters.files.source._decode import repair
 from steadystream.adapters.files.table._account import STRETCH
+from steadystream.adapters.files.table._clock_names import is_counter
 from steadystream.adapters.files.table._labels import Labels, spelt
 from steadystream.adapters.files.table._notes import Notes
 from steadystream.adapters.files.table._rows import Rows, Table, make_table
 
 Record = Mapping[str, float | str]
+_MOST_KINDS = 8  # of records that may take turns
 
 
 class AtLine(dict[str, float | str]):
@@ -25,14 +29,14 @@ class AtLine(dict[str, float | str]):
 
 
 class Records:
-    """The columns are the keys of the first record that the next one resembles."""
+    """The columns are the keys of the first record that one of the next few resembles."""
 
     def __init__(self, number: int, format: Format, minimisation: bool = False) -> None:
         self.table: Table | None = None
         self.keys: list[str] = []
         self._number, self._format, self._notes = number, format, format.notes
         self._minimisation, self._setup = minimisation, format.setup()
-        self._first: tuple[Record, int, bool] | None = None  # may yet prove a banner of settings
+        self._firsts: deque[tuple[Record, int, bool]] = deque()  # each may prove a banner
         self._labels: dict[str, Labels] = {}
         self._values: list[list[float]] = []
         self._lines: list[int] = []
@@ -40,20 +44,18 @@ class Records:
 
     def add(self, record: Record, line: int, unnamed: bool = False) -> None:
         if self.table is None:
-            first = self._first
-            if first is None or 2 * len(record.keys() & first[0]) <= min(
-                len(record), len(first[0])
-            ):
-                if first is not None:
-                    self._other(first[1])
-                self._first = record, line, unnamed
+            alike = [each for each in self._firsts if _resemble(record, each[0])]
+            if not alike:
+                self._firsts.append((record, line, unnamed))
+                if len(self._firsts) > _MOST_KINDS:
+                    self._other(self._firsts.popleft()[1])
                 return
-            self._begin(*first)
+            self._begin(*alike[-1])
         self._append(record, line)
 
     def take(self, final: bool = False) -> list[Rows]:
-        if final and self.table is None and self._first is not None:
-            self._begin(*self._first)
+        if final and self.table is None and self._firsts:
+            self._begin(*self._firsts[-1])
         if final and self._strangers and self._strangers[1] >= 2 * STRETCH:
             why = "the records from here on have other names, so are not read"
             self._notes.account.lose(why, self._strangers[0], stretch=True, table=self._number)
@@ -64,6 +66,10 @@ class Records:
         return [rows]
 
     def _begin(self, record: Record, line: int, unnamed: bool) -> None:
+        for other, other_line, _ in self._firsts:
+            if other is not record:
+                self._other(other_line)
+        self._firsts.clear()
         self.keys = list(record)
         names = ["" if unnamed else _readable(key, self._notes) for key in record]
         text = frozenset(i for i, value in enumerate(record.values()) if isinstance(value, str))
@@ -72,6 +78,7 @@ class Records:
         table = make_table(self._number, names, text, labels=labels)
         self.table = replace(table, minimisation=self._minimisation, setup=self._setup)
         self._numeric = {key for i, key in enumerate(self.keys) if i not in text}
+        self._measured = measured_in(record)
         self._append(record, line)
 
     def _append(self, record: Record, line: int) -> None:
@@ -79,20 +86,44 @@ class Records:
         if not numbers.keys() & self._numeric:
             self._other(line)
             return
-        for key in numbers.keys() - self.keys if len(numbers.keys() - self._numeric) else ():
-            warning = f"line {line}: {key!r} is not in the first record, so it is not read"
-            self._notes.warn(warning, kind="new key", limit=1)
+        if not numbers.keys() <= self._numeric:
+            self._warn_of_new_keys(record, line)
+            if self._measured.isdisjoint(numbers) and measured_in(record) - self._numeric:
+                self._other(line)  # it shares only the step
+                return
         for key, labels in self._labels.items():
             numbers[key] = math.nan if labels.overflowed else labels[spelt(record.get(key, ""))]
         self._values.append([numbers.get(key, np.nan) for key in self.keys])
         self._lines.append(line)
         self._strangers = []
 
+    def _warn_of_new_keys(self, record: Record, line: int) -> None:
+        known = set(self.keys)
+        for key, value in record.items():
+            if not (key in known or isinstance(value, str) or self._is_bookkeeping(key)):
+                warning = f"line {line}: {key!r} is not in the first record, so it is not read"
+                self._notes.warn(warning, kind="new key", limit=1)
+                return
+
+    def _is_bookkeeping(self, key: str) -> bool:
+        return re.fullmatch(self._format.bookkeeping, key) is not None
+
     def _other(self, line: int) -> None:
         self._notes.account.leave_out("a record with none of the columns", line)
         self._notes.account.doubt(line)
         self._strangers = self._strangers or [line, 0]
         self._strangers[1] += 1
+
+
+def measured_in(record: Record) -> set[str]:
+    """The keys of its numbers, less those of steps and times unless there are no others."""
+    numeric = {key for key, value in record.items() if not isinstance(value, str)}
+    return {key for key in numeric if not is_counter(key)} or numeric
+
+
+def _resemble(record: Record, other: Record) -> bool:
+    keys, other_keys = measured_in(record), measured_in(other)
+    return 2 * len(keys & other_keys) > min(len(keys), len(other_keys))
 
 
 def _readable(key: str, notes: Notes) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from steadystream._errors import InputError
 from steadystream.adapters.files.formats._format import WHAT_TO_TRY, unknown_json
@@ -103,7 +103,7 @@ def header_in(line: str, delimiter: str | None, width: int) -> list[str] | None:
         if width == 1 and re.fullmatch(r"(\S+ ){0,3}\S*[^\s.:!]", line.strip()) is None:
             return None
     elif line.startswith("#") or delimiter == "\t":
-        readings.append(line.split())
+        readings.append(_cells.split(line, None) if '"' in line else line.split())
     if delimiter is None:  # a date and its time are one cell
         readings.append(re.sub(r"(?i)\b(date) +(?=time\b)", "", line).split())
     for names in map(_trim, readings):
@@ -187,6 +187,8 @@ class Sniffer:
             first = next(i for i in below if lines[i].shape is not None)
             return Start(shape.delimiter, header, shape.text, lines[first:], samples)
 
+        while above and _is_fuller_row(above[-1], shape, samples[0]):
+            above, first = above[:-1], first - 1
         header, doubt = [""] * shape.width, None
         if all(_DECIMAL_COMMA.fullmatch(row.text.strip()) for row in rows):
             doubt = f"line {rows[0].number}: {rows[0].text.strip()!r} was read as "
@@ -215,8 +217,10 @@ def _find_header(above: list[Line], shape: Shape, row: str) -> tuple[list[str], 
     nearest = above[::-1]
     words = [line for line in nearest if not line.comment and line.shape is None]
     comments = [line for line in nearest if line.comment]
+    cells = _cells.split(row, shape.delimiter)
     mixed = [line for line in nearest if line.shape and line.shape.text > shape.text]
-    widest = max(len(_cells.split(row, shape.delimiter)), shape.width)
+    mixed = [line for line in mixed if not _is_fuller_row(line, shape, cells)]
+    widest = max(len(cells), shape.width)
     # R's write.table leaves the column of row names out of the header.
     row_names = re.match(r'"[^"]*"[\s,;]+[^"]*$', row) is not None
     units = None
@@ -232,14 +236,22 @@ def _find_header(above: list[Line], shape: Shape, row: str) -> tuple[list[str], 
             continue
         if units and line.comment and not units[1].comment and "".join(units[0]).isalpha():
             continue  # words such as "count" and "h" are likelier names than a comment's are
-        if units is None and _are_units(names):
+        if units is None and are_units(names):
             units = names, line  # the header after all, unless there is a better one above
             continue
         return names, line
     return units
 
 
-def _are_units(names: list[str]) -> bool:
+def _is_fuller_row(line: Line, shape: Shape, cells: list[str]) -> bool:
+    """Whether a line differs from a row only in having words where the row has empty cells."""
+    own = line.shape
+    if own is None or shape.delimiter is None or replace(own, text=shape.text) != shape:
+        return False
+    return all(_cells.is_missing(cells[i]) for i in own.text - shape.text)
+
+
+def are_units(names: list[str]) -> bool:
     return all(map(_UNIT.fullmatch, names)) or any(map(_NO_NAME.fullmatch, names))
 
 
