@@ -63,7 +63,7 @@ class Watcher:
         site, caller = self.ledger.site(self._name(frame, kind)), frame.f_back or frame
         call = id(frame.f_code) + frame.f_lasti
         # A library's line is the same for all its callers.
-        if len(self.sites) < _MOST_CACHED and _package(frame) not in _LIBRARIES:
+        if len(self.sites) < _MOST_CACHED and not _is_a_library(frame):
             self._alive += [frame.f_code, caller.f_code]
             if frame.f_code.co_flags & _RESUMED:
                 self.sites[call] = site
@@ -88,7 +88,7 @@ class Watcher:
                     ledger.arrays[site] = draws
 
     def _name(self, frame: FrameType, kind: str) -> str:
-        while _package(frame) in _LIBRARIES and frame.f_back:
+        while _is_a_library(frame) and frame.f_back:
             frame = frame.f_back
         name = f"{kind} at {_place(frame)}"
         # A helper that draws for several callers has a site for each.
@@ -99,11 +99,15 @@ class Watcher:
 
 
 def watched(
-    draw: Callable[..., Any], mean: Callable[..., Any], by_twin: bool = False
+    draw: Callable[..., Any],
+    mean: Callable[..., Any],
+    by_twin: bool = False,
+    as_given: bool = False,
 ) -> Callable[..., Any]:
     """A method that gives what `draw` gives. `mean` takes the same arguments, less the generator.
 
     It gives NaN where the variance is infinite. With `by_twin`, its `_twin` does the drawing.
+    For an array of draws, `mean` gets its sequences as arrays, unless it wants them `as_given`.
     """
     kind, caller_of = draw.__name__, sys._getframe
 
@@ -125,9 +129,12 @@ def watched(
                     watcher.add(frame, kind, luck)
                 elif site >= 0:
                     watcher.sums[site] += luck
-        elif isinstance(value, np.ndarray):
+        elif isinstance(value, np.ndarray | list):
             with np.errstate(all="ignore"), suppress(*_NO_MEAN):
-                centre = mean(*map(_numeric, args), **{k: _numeric(x) for k, x in keywords.items()})
+                if not as_given:
+                    args = tuple(map(_numeric, args))
+                    keywords = {name: _numeric(each) for name, each in keywords.items()}
+                centre = mean(*args, **keywords)
                 watcher.add_array(frame, kind, np.subtract(value, centre, dtype=float))
         return value
 
@@ -141,6 +148,11 @@ def _numeric(argument: Any) -> Any:
 
 def _package(frame: FrameType) -> str:
     return str(frame.f_globals.get("__name__", "")).partition(".")[0]
+
+
+def _is_a_library(frame: FrameType) -> bool:
+    """One watched method may draw through another, so this module counts as one too."""
+    return _package(frame) in _LIBRARIES or frame.f_globals is globals()
 
 
 def _is_the_models(frame: FrameType) -> bool:

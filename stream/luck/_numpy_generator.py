@@ -10,6 +10,7 @@ from steadystream.luck._ledger import Ledger, Watcher, watched
 
 # Later children share their sites, since a model may spawn one for each customer.
 _NAMED_CHILDREN, _NAMED_GENERATIONS = 32, 3
+_LARGEST_POPULATION = 2**14  # the mean of a larger one would cost more than a choice from it
 
 
 class Generator(np.random.Generator):
@@ -79,8 +80,21 @@ def _multinomial(n: Any, pvals: Any, size: Any = None) -> Any:
     return np.asarray(n)[..., None] * chances
 
 
-# Each takes its distribution's own arguments. `choice` and `multivariate_normal` draw through
-# these, and are watched in that way.
+def _choice(
+    a: Any, size: Any = None, replace: bool = True, p: Any = None, *_: Any, **__: Any
+) -> Any:
+    if isinstance(a, int | np.integer):
+        return (a - 1) / 2 if p is None else _choice(np.arange(a), size, replace, p)
+    if p is None and len(a) > _LARGEST_POPULATION:
+        return math.nan
+    values = np.asarray(a)
+    if values.ndim != 1 or values.dtype.kind not in "biuf" or not (replace or p is None):
+        return math.nan
+    return values.mean(dtype=float) if p is None else values @ _shares(np.asarray(p, float))
+
+
+# Each takes its distribution's own arguments. `multivariate_normal` and a `choice` of anything
+# but numbers draw through these, and are watched in that way.
 _MEANS: dict[str, Callable[..., Any]] = {
     "beta": lambda a, b, size=None: a / (a + b),
     "binomial": lambda n, p, size=None: n * p,
@@ -123,3 +137,4 @@ _MEANS: dict[str, Callable[..., Any]] = {
 }
 for _name, _mean in _MEANS.items():
     setattr(Generator, _name, watched(getattr(np.random.Generator, _name), _mean))
+Generator.choice = watched(np.random.Generator.choice, _choice, as_given=True)  # type: ignore[method-assign]

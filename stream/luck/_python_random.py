@@ -2,10 +2,13 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from operator import mul, sub
 from typing import Any
 
 from steadystream.luck._ledger import Ledger, Watcher, watched
+
+_LARGEST_POPULATION = 256  # the mean of a larger one would cost far more than a choice from it
 
 
 class Random(random.Random):
@@ -51,10 +54,24 @@ def _of_a_range(start: int, stop: int | None = None, step: int = 1) -> float:
     return (values[0] + values[-1]) / 2
 
 
-# `choices` and `vonmisesvariate` draw through `random`, and are watched in that way.
+def _of_a_population(
+    population: Sequence[Any], weights: Any = None, *, cum_weights: Any = None, k: int = 1
+) -> float:
+    """NaN unless every member is a plain number, since luck must count for all draws or none."""
+    if len(population) > _LARGEST_POPULATION or not set(map(type, population)) <= {int, float}:
+        return math.nan
+    if cum_weights is not None:
+        weights = list(map(sub, cum_weights, [0, *cum_weights]))
+    if weights is None:
+        return float(sum(population) / len(population))
+    return float(sum(map(mul, population, weights)) / sum(weights))
+
+
+# `vonmisesvariate` and `choices` of anything draw through `random`, and are watched in that way.
 _MEANS: dict[str, Callable[..., float]] = {
     "betavariate": lambda alpha, beta: alpha / (alpha + beta),
     "binomialvariate": lambda n=1, p=0.5: n * p,
+    "choice": lambda seq: _of_a_population(seq),
     "expovariate": lambda lambd=1.0: 1 / lambd,
     "gammavariate": lambda alpha, beta: alpha * beta,
     "gauss": lambda mu=0.0, sigma=1.0: mu,
@@ -77,3 +94,4 @@ for _name, _mean in _MEANS.items():
     if hasattr(random.Random, _name):
         setattr(Random, _name, watched(getattr(random.Random, _name), _mean, by_twin=True))
 Random.random = watched(random.Random.random, lambda: 0.5)  # type: ignore[method-assign]
+Random.choices = watched(random.Random.choices, _of_a_population, as_given=True)  # type: ignore[method-assign]

@@ -54,6 +54,7 @@ NUMPY = {
 PYTHON = {
     "betavariate": (2, 5),
     "binomialvariate": (10, 0.3),
+    "choice": ([1, 2.5, 30],),
     "expovariate": (2,),
     "gammavariate": (2, 3),
     "gauss": (1, 2),
@@ -118,6 +119,34 @@ def test_what_has_no_finite_variance_passes_unwatched():
     rng.lognormal(0, 40), rng.permutation(5), rng.normal(size=0), rng.weibull(0)
     other.paretovariate(1.5), other.getrandbits(9), other.randrange(10**400)
     assert luck_of(rng) == luck_of(other) == {}
+
+
+@pytest.mark.parametrize(
+    ("kind", "pick", "mean"),
+    [
+        (ss.Generator, lambda rng: rng.choice([1, 2, 30], p=[0.5, 0.4, 0.1]), 4.3),
+        (ss.Generator, lambda rng: rng.choice(np.array([1.0, 2, 30]), 50), 11),
+        (ss.Generator, lambda rng: rng.choice(3, p=[0.5, 0.4, 0.1]), 0.6),
+        (ss.Generator, lambda rng: rng.choice(40, 20, replace=False), 19.5),
+        (ss.Random, lambda rng: rng.choices([1, 2, 30], [5, 4, 1]), 4.3),
+        (ss.Random, lambda rng: rng.choices([1, 2, 30], cum_weights=[5, 9, 10], k=50), 4.3),
+    ],
+)
+def test_a_choice_among_numbers_is_watched_by_its_value(kind, pick, mean):
+    rng = kind(1)
+    luck = sum(np.sum(np.subtract(pick(rng), mean)) for _ in range(20))
+    (found,) = (each for name, each in luck_of(rng).items() if name.startswith("choice"))
+    assert found == pytest.approx(luck)
+    assert all("at test_generators.py:" in name for name in luck_of(rng))
+
+
+def test_a_choice_whose_mean_is_unknown_has_no_luck_of_its_own():
+    rng, other = ss.Generator(1), ss.Random(1)
+    for _ in range(20):
+        rng.choice(["1", "2"]), rng.choice([1, None]), rng.choice(np.eye(3))
+        rng.choice(3, 2, replace=False, p=[0.5, 0.4, 0.1])
+        other.choice([1, True, 5]), other.choice([1, "a"]), other.choices([[1], [2]])
+    assert not any(name.startswith("choice") for name in luck_of(rng) | luck_of(other))
 
 
 def test_other_methods_give_the_same_draws():
