@@ -73,6 +73,18 @@ def events(rng, n, chance):
     return (rng.random(n) < chance).astype(float)
 
 
+def rare_costs(rng, n=1000):
+    costs = rng.normal(size=n) + 50 * rng.exponential(size=n) * events(rng, n, 0.06)
+    return ss.analyze(costs, independent=True)
+
+
+def three_states(rng, n=20_000):
+    """A(5), which stays at 10 and then at −10 before it comes to 0."""
+    marks = np.cumsum(rng.integers(n // 10, n // 5, 2))
+    levels = np.array([10, -10, 0])[np.searchsorted(marks, np.arange(n))]
+    return first(processes.steady_ar(5)(rng), n) + levels
+
+
 def running_average(rng, tau, n):
     return ss.analyze(first(processes.steady_ar(tau)(rng), n).cumsum() / np.arange(1, n + 1))
 
@@ -99,6 +111,7 @@ FAMILIES = {
         "e, away by 3": (lambda r: ss.analyze(visit(r, 3, 0.1)), None),
         "A(5), away by 2": (lambda r: ss.analyze(visit(r, 2, 5)), None),
         "A(10), away by 10": (lambda r: ss.analyze(visit(r, 10, 10)), None),
+        "A(5), through two other states": (lambda r: ss.analyze(three_states(r)), None),
         "One of 4 chains visits a mode": (partial(mixture_chains, at_the_start=False), 1.2),
         "One of 4 chains begins in it": (partial(mixture_chains, at_the_start=True), 1.2),
     },
@@ -111,6 +124,7 @@ FAMILIES = {
         "exp(e)": (partial(live, lambda r, n: r.lognormal(0, 1, n)), math.exp(0.5)),
         "exp(1.5·e)": (partial(live, lambda r, n: r.lognormal(0, 1.5, n)), math.exp(1.125)),
         "exp(2·e)": (partial(live, lambda r, n: r.lognormal(0, 2, n)), math.exp(2)),
+        "e + 50 × an exponential, in 6% of 1,000 replications": (rare_costs, 3),
         "Cauchy's median, with `stop_on`": (
             partial(
                 live,

@@ -285,6 +285,12 @@ class Constants:
     fewest_sharers: float = _tuned(
         20.0, "And if fewer cells than this, in effect, share the sum of squares."
     )
+    tapering_k: float = _tuned(
+        0.4,
+        "If the k of the 16 largest alone is below this, they are rare events of one kind, and "
+        "more of them will help.",
+        without="Noise with 60 exponential jumps gets no interval in every run.",
+    )
     roughest_solver: float = _tuned(
         0.75, "A noiseless series' second differences add up to at most this share of its first."
     )

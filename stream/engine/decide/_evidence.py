@@ -1,7 +1,7 @@
 """What the gates read: one look's numbers, set beside the run's targets and its past."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -56,6 +56,8 @@ class Evidence:
         last: bool,
         notes: SourceNotes,
     ) -> Self:
+        if notes.light_tailed:
+            found = replace(found, tail=found.tail.bounded(notes.light_tailed))
         supply = Supply.of(chains, settings, last, notes.lost)
         steadiness = Steadiness.of(found, settings)
         calm = CalmSpell.after(calm_since, found, steadiness, supply.n)
@@ -116,11 +118,6 @@ class Evidence:
     def is_share(self) -> Bools:
         """Its values lie between 0 and 1, so they vary no more than a probability's do."""
         return self.found.kept.probability | np.isin(np.arange(len(self.ess)), self.source.shares)
-
-    @property
-    def heavy_tailed(self) -> Bools:
-        """A share that is mostly zero can look so, but it is bounded."""
-        return self.found.tail.heavy & ~np.isin(np.arange(len(self.ess)), self.source.light_tailed)
 
     @property
     def least_ess(self) -> Floats:

@@ -263,7 +263,11 @@ GATES = (
         Cause.HEAVY_TAIL,
         Role.LENGTH,
         # Whatever is left of a warm-up can pass for a tail.
-        lambda e: e.heavy_tailed & ~(e.steadiness.drifting | e.steadiness.late).any(axis=1),
+        lambda e: (
+            e.found.tail.heavy
+            & ~e.found.tail.tapers
+            & ~(e.steadiness.drifting | e.steadiness.late).any(axis=1)
+        ),
         observed=lambda e: e.found.tail.pareto_k,
         required=lambda e: RULE.largest_pareto_k,
         grade=Grade.HEAVY_TAILED,
@@ -434,6 +438,13 @@ GATES = (
         lambda e: (e.found.variance.skew / _largest_skew(e)) ** 2,
         observed=lambda e: e.found.variance.skew,
         required=_largest_skew,
+    ),
+    Gate(
+        Cause.SKEWED,
+        Role.TRUST,
+        lambda e: e.found.tail.heavy * RULE.fewest_sharers / e.found.tail.sharers,
+        observed=lambda e: e.found.tail.sharers,
+        required=lambda e: RULE.fewest_sharers,
     ),
     Gate(
         Cause.PRECISION,

@@ -48,6 +48,7 @@ def margin_of_replications(found: Assessment, risk: Risk, stopped: Bools) -> Mar
     # A probability's interval allows for its skew in its own way.
     widening = 1 + RULE.replication_skew_widening * excess * ~found.kept.probability
     widening *= np.sqrt(1 + stopped * (RULE.replication_stopping_count / count) ** 2)
+    widening *= tail_widening(found)
     half_width = _t(error.df, risk(error.ess)) * error.standard_error * widening
     return Margin(error.standard_error, error.df, error.ess, half_width)
 
@@ -63,9 +64,16 @@ def margin_of_a_series(found: Assessment, risk: Risk, confirmed: Bools) -> Margi
     widening = 1 + allowance / np.sqrt(ess)
     # A run tends to stop when its variance estimate is luckily low.
     widening *= np.sqrt(1 + confirmed * RULE.stopping_allowance / df)
+    widening *= tail_widening(found)
     half_width = _t(df, risk(ess)) * standard_error * widening
     standard_error, _, ess = _either(confirmed, variance.shared, variance.likely)
     return Margin(standard_error, df, ess, half_width)
+
+
+def tail_widening(found: Assessment) -> Floats:
+    """For a tail with no variance, in the values or in their weights."""
+    own = np.where(found.kept.probability, 1.0, found.tail.widening)
+    return np.maximum(own, found.weights.tail.widening)
 
 
 def _either(first: Bools, one: Error, other: Error) -> Floats:

@@ -46,7 +46,6 @@ class SourceState:
     rare_until: int
     looks_again: bool
     shares: tuple[int, ...]
-    light_tailed: tuple[int, ...]
     divergences: Tally | None
 
 
@@ -83,7 +82,6 @@ class SourceNotes:
             self.rare_until,
             self.looks_again,
             self.shares,
-            self.light_tailed,
             tally,
         )
 

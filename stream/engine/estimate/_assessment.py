@@ -174,7 +174,7 @@ def summarise(
         agreement=agreement,
         other_state=other_state(cutting.cuts, present, origins, firm, inefficiency),
         tail=tail_of_spans(spans, error.ess),
-        weights=Weights(unknown, Tail(unknown, unknown > 0)),
+        weights=Weights(unknown, Tail.unknown(len(unknown))),
         plateaus=Plateaus(unknown, unknown, unknown, unknown),
         cumulative=_cumulative(spans, variance.knee < RULE.trusted_knee),
         in_ensemble=np.full(len(pool.mean), cutting.ensemble),

@@ -133,16 +133,18 @@ def _statistics(
         linearised = Fluxes([chains[i] for i in present]).linearised
     drafts = [linearised(each.root, *starts[each.term_set]) for each in statistics]
     cells = list(map(without_cycle, _stacked([each.series() for each in drafts]), periods))
-    firsts = np.array([each.sharp_from if rules.is_default else each.firsts for each in drafts]).T
+    # A visit that a metric keeps must not be cut from its statistics, where it may show less.
+    sources = [list(plan.term_sets[each.term_set].columns.values()) for each in statistics]
+    visited = np.array([metrics.other_state.returned[each].any() for each in sources])
+    # That holds even if a sketch did not expect the visit, and cannot place a quantile within it.
+    sharpened = zip(drafts, rules.is_default & ~visited, strict=True)
+    firsts = np.array([each.sharp_from if sharp else each.firsts for each, sharp in sharpened]).T
     earliest = np.array(
         [
             np.minimum(each.edges[at], (1 - RULE.cheap_cut) * each.edges[-1])
             for each, at in zip(cells, firsts, strict=True)
         ]
     )
-    # A visit that a metric keeps must not be cut from its statistics, where it may show less.
-    sources = [list(plan.term_sets[each.term_set].columns.values()) for each in statistics]
-    visited = np.array([metrics.other_state.returned[each].any() for each in sources])
     # Under weights a search would cut the heaviest draws, so the metrics' cuts must serve.
     free = ~visited & (not drafts[0].weighted)
     cutting = _on_cycles(cut_chains(cells, earliest, rules, multiplicity, free), periods)
@@ -233,15 +235,19 @@ def _stacked(rows: list[list[Cells]]) -> list[Cells]:
 
 def _heaviest_tail(statistics: list[Linearised], effective: Floats) -> Tail:
     """Each mean within a statistic needs a variance: a ratio's denominator too."""
-    shapes, heavy = [], []
+    heaviest = []
     for each, size in zip(statistics, effective, strict=True):
-        tails = [tail_of_values(each.influences(), size)]
+        tails = tail_of_values(each.influences(), size)
         if each.weighted:
             # Weights may tame a heavy tail. One that they bring is theirs, and is judged apart.
-            tails.append(tail_of_values(each.influences(weighted=False), size))
-        shapes.append(np.fmax.reduce(np.fmin.reduce([x.pareto_k for x in tails])))
-        heavy.append(np.all([x.heavy for x in tails], axis=0).any())
-    return Tail(np.array(shapes), np.array(heavy))
+            plain = tail_of_values(each.influences(weighted=False), size)
+            means = np.arange(len(plain.pareto_k))
+            tails = joined([tails, plain], means + len(means) * (plain.rank < tails.rank))
+        if len(tails.tapers) > 1:
+            # It may reweight, and the largest weights seen are alike when far larger are missing.
+            tails.tapers[:] = False
+        heaviest.append(tails.select(tails.rank.argmax(keepdims=True)))
+    return joined(heaviest)
 
 
 def _clearance(statistic: Linearised, rules: Rules) -> float:

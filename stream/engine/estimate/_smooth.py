@@ -7,7 +7,10 @@ from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._span import BINS, Span, cell_at
 from steadystream.engine._constants import RULE
 
-_WINDOWS = np.arange(4, 9) / 8  # the last four eighths
+# Four windows each, as shares of the time for which the series has moved.
+_LAST_EIGHTHS = np.arange(4, 9) / 8  # for an error that falls exponentially
+_LAST_DOUBLINGS = 2.0 ** np.arange(-4, 1)  # for one that falls as a power of the count
+_QUARTERS = np.arange(5) / 4  # for one that was soon lost in the rounding of its output
 _FEWEST = 64  # observations: eight to each eighth
 
 
@@ -17,20 +20,39 @@ def converging(cells: Cells, moving_cells: int) -> tuple[int, float] | None:
 
     If the range of each window is at most half of the last one's, all that follow add up to less.
     """
-    cells, is_over = cells.between(0, moving_cells + 1), moving_cells + 1 < len(cells)
-    marks = np.append(cell_at(cells.edges, _WINDOWS[:-1] * cells.edges[-1]), len(cells))
-    if cells.counts[-1] < _FEWEST or np.diff(marks).min() < 2:
-        return None
-    (means,), (sds,) = cells.means[:, marks[0] :], cells.sds[:, marks[0] :]
-    # Noise turns at every step, and so has larger second differences than first.
+    moving, is_over = cells.between(0, moving_cells + 1), moving_cells + 1 < len(cells)
+    choices = [_LAST_EIGHTHS, _LAST_DOUBLINGS] if moving.counts[-1] >= _FEWEST else []
+    if cells.edges[-1] > (1 + _QUARTERS[1]) * moving.edges[-1]:
+        choices.append(_QUARTERS)
+    for windows in choices:
+        starts = cell_at(moving.edges, windows[:-1] * moving.edges[-1])
+        means, sds = moving.means[0, starts[0] :], moving.sds[0, starts[0] :]
+        if np.diff(starts, append=len(moving)).min() < 2:
+            continue
+        # A running average of slow noise is smooth too, and over the whole run it closes in.
+        if not _has_no_noise(means, sds, may_turn=windows is _LAST_EIGHTHS):
+            continue
+        reach, firsts = 3**0.5 * sds, starts - starts[0]
+        ranges = np.maximum.reduceat(means + reach, firsts)
+        ranges -= np.minimum.reduceat(means - reach, firsts)
+        if (ranges[1:] <= ranges[:-1] / 2).all() and ranges[-1] > 0:
+            return (moving_cells, ranges[-1]) if is_over else (int(starts[-1]), 2 * ranges[-1])
+    return None
+
+
+def _has_no_noise(means: Floats, sds: Floats, may_turn: bool) -> bool:
+    """Noise turns at every step, and so has larger second differences than first.
+
+    So has output that is rounded to a few digits, but its many steps all go one way.
+    """
     steps = np.diff(means)
-    if max(np.abs(np.diff(steps)).sum(), sds.sum()) > np.abs(steps).sum() * RULE.roughest_solver:
-        return None
-    starts, reach = marks[:-1] - marks[0], 3**0.5 * sds
-    ranges = np.maximum.reduceat(means + reach, starts) - np.minimum.reduceat(means - reach, starts)
-    if not (ranges[1:] <= ranges[:-1] / 2).all() or not ranges[-1] > 0:
-        return None
-    return (moving_cells, ranges[-1]) if is_over else (int(marks[-2]), 2 * ranges[-1])
+    allowed = RULE.roughest_solver * np.abs(steps).sum()
+    if sds.sum() > allowed:
+        return False
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if min(rises, falls) == 0 and max(rises, falls) >= RULE.fewest_to_judge:
+        return True
+    return may_turn and bool(np.abs(np.diff(steps)).sum() <= allowed)
 
 
 def is_cumulative(cells: Cells) -> Bools:

@@ -86,10 +86,25 @@ def _visits(cells: Cells, gains: Floats, best: Ints) -> list[tuple[int, int, int
             deepest = int(np.where(stays & (settled == first), shorter[row], 0.0).argmax())
             back = deepest + int(gains[row, deepest:].argmax())
             left = first + int(gains[row, first:back].argmin())
-            if not _passes_through(cells.select(slice(row, row + 1)), first, left):
+            own = cells.select(slice(row, row + 1))
+            away_for = _time_away(own, best[row], left, back, least / RULE.shortest_stay)
+            if away_for > least and not _passes_through(own, first, left):
                 visits.append((row, first, left, back))
                 break
     return visits
+
+
+def _time_away(cells: Cells, steady_from: int, left: int, back: int, memory: float) -> float:
+    """For how long one row was far from its last level, between those two edges.
+
+    A cell in a long run has many values, and a single spike is enough to make its mean square
+    large. Such a cell counts as one independent observation, which lasts for `memory`.
+    """
+    rest, visit = Span(cells, np.array([steady_from])), cells.between(left, back)
+    offsets = ((visit.means[0] - rest.mean) / rest.scale) ** 2
+    squares = offsets + (visit.sds[0] / rest.scale) ** 2
+    away = np.clip(visit.weights * offsets / squares, memory, None)
+    return float(np.minimum(away, visit.weights)[squares > 2 * rest.variance].sum())
 
 
 def _passes_through(cells: Cells, arrived: int, left: int) -> bool:

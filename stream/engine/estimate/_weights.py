@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from steadystream.engine.estimate._assessment import Assessment, Weights, is_probability
-from steadystream.engine.estimate._tails import Tail, tail_of_values
+from steadystream.engine.estimate._assessment import Assessment, Weights, is_probability, joined
+from steadystream.engine.estimate._tails import tail_of_values
 from steadystream.engine.statistics._linear import Linearised
 
 
@@ -14,8 +14,7 @@ def with_weights(found: Assessment, statistics: list[Linearised]) -> Assessment:
     kept, variance = found.kept, found.variance
     sizes = np.array([each.weights_ess() for each in statistics])
     samples = (each.sampled_weights()[None] for each in statistics)
-    tails = list(map(tail_of_values, samples, variance.likely.ess))
-    tail = Tail(np.hstack([x.pareto_k for x in tails]), np.hstack([x.heavy for x in tails]))
+    tail = joined(list(map(tail_of_values, samples, variance.likely.ess)))
     spreads = np.array([x.spread() if x.root.kind == "mean" else np.nan for x in statistics])
     sds = np.where(kept.sd > 0, spreads * np.sqrt(kept.count / (kept.count - 1)), kept.sd)
     cautious, likely, shared = (

@@ -8,6 +8,7 @@ from steadystream._wording import figure, figures, percent, position, printable,
 from steadystream.engine._constants import RULE
 from steadystream.engine.decide._check import Check
 from steadystream.engine.decide._gates import Cause, Grade
+from steadystream.engine.decide._interval import tail_widening
 from steadystream.engine.decide._settings import Settings
 from steadystream.engine.estimate._find_period import Period
 from steadystream.engine.report._estimate import Estimate, has_settled, place
@@ -15,6 +16,7 @@ from steadystream.engine.report._pictures import Summary
 from steadystream.engine.report._sentences import Nouns
 
 _MOST_OF_A_KIND = 5
+_WIDENING_WORTH_A_NOTE = 1.05  # any less is shown as 1.0
 
 
 def notes_on(
@@ -38,6 +40,7 @@ def notes_on(
         _controls(shown),
         _curves(shown),
         _left_behind(shown),
+        _heavy_tails(shown, check),
         _noiseless(shown, check),
         _changes_of_spread(shown, summary),
         _transport(shown, summary),
@@ -189,6 +192,18 @@ def _left_behind(shown: Shown) -> Iterator[str]:
     for _, name, estimate in shown:
         if estimate.ready and estimate.grade is Grade.HEAVY_TAILED:
             yield f"A few extreme values of {name} outweigh all the rest: do not quote its mean."
+
+
+def _heavy_tails(shown: Shown, check: Check) -> Iterator[str]:
+    widening = tail_widening(check.found)
+    for row, name, estimate in shown:
+        usable = estimate.grade in (Grade.TRUSTED, Grade.PROVISIONAL) and not estimate.curve
+        if usable and widening[row] >= _WIDENING_WORTH_A_NOTE:
+            yield (
+                f"A few extreme values weigh heavily in {name}. Its interval is "
+                f"{widening[row]:.1f} times as wide to allow for larger ones that have yet to "
+                "come, and may still be too narrow."
+            )
 
 
 def _noiseless(shown: Shown, check: Check) -> Iterator[str]:

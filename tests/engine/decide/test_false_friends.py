@@ -44,10 +44,12 @@ def test_visits_that_are_many_average_out():
     assert ss.run(processes.telegraph(np.random.default_rng(0)), chunks=True).converged
 
 
-def test_a_quantile_keeps_the_visit_that_its_metric_made():
-    x = noise(20_000) + 8 * ((T > 3000) & (T < 6000))
-    report = ss.analyze(x, quantiles=[0.5], stop_on=["x.p50"])
-    assert not report.converged and report.metrics["x.p50"].truncation < 100
+@pytest.mark.parametrize(("n", "level"), [(20_000, 50), (200_000, 99)])
+def test_a_quantile_keeps_the_visit_that_its_metric_made(n, level):
+    x, row = noise(n), f"x.p{level}"
+    x[3000:9000] += 8
+    report = ss.analyze(x, quantiles=[level / 100], stop_on=[row])
+    assert not report.converged and report.metrics[row].truncation < 100
 
 
 def test_a_single_crossing_names_both_levels_and_needs_a_far_longer_stay():
@@ -60,6 +62,19 @@ def test_a_single_crossing_names_both_levels_and_needs_a_far_longer_stay():
         assert "about 5.0" in report.notes[0] and "at 0.0" in report.notes[0]
     declared = ss.analyze(x[:8000], warmup=1500)
     assert declared.converged and not declared.notes
+
+
+@pytest.mark.parametrize("start", [30 * np.exp(-T / 500), 12 * (T < 2500)])
+def test_a_crossing_is_seen_whatever_came_before_the_first_stay(start):
+    report = ss.analyze(noise(20_000) + start - 6 * (T < 5000))
+    assert (report.grade, report.cause) == ("provisional", "crossing")
+    assert (report.observed, report.required) == pytest.approx((-6, 0), abs=0.2)
+
+
+def test_a_lone_spike_among_long_batches_is_no_visit():
+    rng = np.random.default_rng(0)
+    losses = rng.exponential(size=(50_000, 20)) * (rng.random((50_000, 20)) < 30 / 50_000)
+    assert "second_state" not in [each.cause for each in ss.analyze(losses).metrics.values()]
 
 
 @pytest.mark.parametrize("bias", [5 * np.exp(-T / 700), 3 * np.maximum(1 - T / 3000, 0)])
@@ -113,6 +128,26 @@ def test_a_series_with_no_mean_does_not_converge(fold):
     assert sum(each.converged for each in reports) <= at_most(0.05, 20)
     told = [each.reason for each in reports if each.grade == "heavy_tailed"]
     assert len(told) >= 16 and all("will not help" in x and "quantile" in x for x in told)
+
+
+def test_a_tail_with_no_variance_gets_a_wider_interval_and_a_note():
+    draws = np.random.default_rng(0).pareto(1.5, (150, 10_000))
+    usable = [report for x in draws if (report := ss.analyze(x)).grade in USABLE]
+    # Without the widening, about half of them miss.
+    assert sum(not each.low <= 2 <= each.high for each in usable) <= at_most(0.15, len(usable))
+    widened = [each for each in usable if any("extreme values" in x for x in each.notes)]
+    assert len(widened) > len(usable) / 2
+    for report in widened:
+        k = min(report.metrics["x"].pareto_k, 0.7)
+        assert f"{k / (1 - k):.1f} times as wide" in " ".join(report.notes)
+
+
+def test_rare_costly_events_are_no_heavy_tail_and_get_a_forecast():
+    reports = runs_of("tails", "e + 50 × an exponential, in 6% of 1,000 replications", 40)
+    usable = [each for each in reports if each.grade in USABLE]
+    assert len(reports) - len(usable) <= at_most(0.12, 40)
+    assert sum(not each.low <= 3 <= each.high for each in usable) <= at_most(0.05, len(usable))
+    assert all(each.converged or each.remaining for each in usable)
 
 
 def test_stop_on_lets_a_median_stop_the_run_alone():
@@ -212,7 +247,31 @@ def test_a_solver_with_no_noise_converges_on_its_limit(left):
     assert live.n < 2500
 
 
-@pytest.mark.parametrize("x", [1 / (1 + T), np.log1p(T), np.exp(-T / 100) * noise(20_000)])
+@pytest.mark.parametrize(
+    "x",
+    [
+        0.03 + 0.02 / (1 + T / 20) ** 2,
+        0.03 + 0.02 * np.exp(-T),
+        np.round(0.03 + 0.02 * np.exp(-T / 1500), 5),
+        np.round(0.03 + 0.02 * np.exp(-T / 200), 4),
+    ],
+    ids=["as a power", "within a few steps", "slowly, in five digits", "in four digits"],
+)
+def test_a_solver_converges_however_it_closes_in_and_is_rounded(x):
+    for report in ss.run(iter(x), rel_precision=0.01), ss.analyze(x, rel_precision=0.01):
+        assert report.converged and report.low <= 0.03 <= report.high
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.minimum(T, 1000),
+        np.sin(T / 3000),
+        1 / (1 + T),
+        np.log1p(T),
+        np.exp(-T / 100) * noise(20_000),
+    ],
+)
 def test_what_closes_in_too_slowly_or_only_freezes_is_no_converged_solver(x):
     assert not ss.analyze(1 + x, rel_precision=0.01).converged
 
