@@ -48,6 +48,7 @@ class PageServer:
         self._asked, self._error = -math.inf, ""
         self._pace, self._turn = Pace(SERVING, shortest_rest=0.0), threading.Lock()
         self._ending, self._end_seen = threading.Event(), threading.Event()
+        self._closing = threading.Event()
         self._channels: dict[int, Any] = {}
         # It warns whenever requests have to queue, which here is the intention.
         logging.getLogger("waitress").setLevel(logging.ERROR)
@@ -57,7 +58,6 @@ class PageServer:
                 self._channels,
                 host="127.0.0.1",
                 port=port,
-                asyncore_use_poll=True,
                 max_request_body_size=1024,
                 ident="steadystream",
             )
@@ -68,7 +68,7 @@ class PageServer:
             ) from None
         self._server = server
         self.address = f"http://127.0.0.1:{self._server.effective_port}/"
-        self._thread = threading.Thread(target=self._server.run, name="page", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="page", daemon=True)
         self._thread.start()
 
     @property
@@ -82,8 +82,17 @@ class PageServer:
         if self.wants_reports:
             self._end_seen.wait(_FAREWELL)
         self._server.task_dispatcher.shutdown(timeout=_FAREWELL)
-        self._server.trigger.pull_trigger(self._close_channels)
+        self._closing.set()
+        self._server.pull_trigger()
         self._thread.join(_FAREWELL)
+        # Only now: the pipe that wakes the thread is among them, and is written to just above.
+        self._close_channels()
+
+    def _serve(self) -> None:
+        from waitress import wasyncore
+
+        while not self._closing.is_set():
+            wasyncore.loop(use_poll=True, map=self._channels, count=1)
 
     def _close_channels(self) -> None:
         from waitress import wasyncore

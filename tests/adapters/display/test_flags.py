@@ -2,6 +2,7 @@ import http.client
 import json
 import socket
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from click.testing import CliRunner
 import steadystream as ss
 from steadystream.adapters.cli import main
 from steadystream.adapters.cli._output import Output
+from steadystream.adapters.display._board import Board
+from steadystream.adapters.display.page._server import PageServer
 from steadystream.adapters.zmq import Publisher
 
 pytest.importorskip("plotly")
@@ -106,3 +109,19 @@ def test_the_page_is_read_only_private_and_never_holds_up_a_run(serve, ar):
     assert server.process.wait(60) == 0
     for connection in stalled:
         connection.close()
+
+
+def test_a_request_at_the_very_end_does_not_fail_the_command(monkeypatch):
+    page = PageServer(Board(), 0)
+    trigger, port = page._server.trigger, int(page._server.effective_port)
+    wake = trigger._physical_pull
+
+    def wake_after_a_reply_has():
+        wake()
+        time.sleep(0.5)
+        wake()
+
+    monkeypatch.setattr(trigger, "_physical_pull", wake_after_a_reply_has)
+    page.close()
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))
