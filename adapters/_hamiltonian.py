@@ -75,7 +75,8 @@ class HamiltonianNotes:
             return None
         others = sum(each < _LEAST_BFMI for each in bfmi) - 1
         return (
-            f"The E-BFMI of chain {bfmi.index(lowest)} is {lowest:.2g}, which is below "
-            f"{_LEAST_BFMI}{f', as it is in {others:,} more' * bool(others)}. The sampler may not "
-            "be reaching the posterior's tails; reparameterise the model."
+            "The sampler may not be reaching the posterior's tails, since its energy changes too "
+            f"slowly (the E-BFMI of chain {bfmi.index(lowest)} is {lowest:.2g}, which is below "
+            f"{_LEAST_BFMI}{f', as it is in {others:,} more' * bool(others)}). Reparameterise the "
+            "model."
         )

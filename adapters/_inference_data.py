@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from steadystream._blocks import as_array
 from steadystream._errors import InputError
 from steadystream.adapters._posterior import Posterior, Transitions, element_names, numbered
 from steadystream.engine import Report
 
 _USUAL_TREE_DEPTH = 10  # the default limit in Stan, PyMC and NumPyro
 _MOST_LIKELY_CHAINS = 256  # a longer first axis is taken to count draws
+_FEWEST_LIKELY_DRAWS = 10  # of a chain
 
 
 def is_posterior(data: Any) -> bool:
@@ -25,15 +27,23 @@ def is_posterior(data: Any) -> bool:
     return "arviz" in libraries
 
 
-def is_dict_of_chains(data: Any) -> bool:
-    """Whether a dict of draws is laid out as chains × draws × ..., and not as draws × ..."""
-    axes = _possible_chains(data)
-    return axes is not None and axes[0] < axes[1]
+def is_dict_of_chains(data: Any, superchains: int | None = None) -> bool:
+    """Whether a dict of draws is laid out as chains × draws × ..., and not as draws × ...
+
+    Only chains can make up `superchains`, so those settle it.
+    """
+    if (axes := _shared_axes(data)) is None:
+        return False
+    return bool(superchains) or (axes[0] <= _MOST_LIKELY_CHAINS and axes[0] < axes[1])
 
 
 def hint_at_chains(data: Any, posterior: bool) -> str | None:
     """For a dict that is read as one series, although its arrays may be chains × draws."""
-    if (axes := _possible_chains(data)) is None or not (posterior or is_dict_of_chains(data)):
+    if (axes := _shared_axes(data)) is None:
+        return None
+    # A second axis that is long, or the same for several variables, may well count draws.
+    plausible = axes[0] <= _MOST_LIKELY_CHAINS or axes[1] >= _FEWEST_LIKELY_DRAWS or len(data) > 1
+    if not (is_dict_of_chains(data) or (posterior and plausible)):
         return None
     remedy = "posterior=True" if is_dict_of_chains(data) else "chains=[...], with a dict for each"
     return (
@@ -42,17 +52,23 @@ def hint_at_chains(data: Any, posterior: bool) -> str | None:
     )
 
 
-def _possible_chains(data: Any) -> tuple[int, ...] | None:
+def _shared_axes(data: Any) -> tuple[int, ...] | None:
     """The numbers of chains and of draws, if every array of a dict begins with the same two."""
     if not isinstance(data, Mapping):
         return None
-    shapes = {tuple(getattr(each, "shape", ())[:2]) for each in data.values()}
+    shapes = set(map(_first_two_axes, data.values()))
     axes = shapes.pop() if len(shapes) == 1 else ()
-    return axes if len(axes) == 2 and 0 < axes[0] <= _MOST_LIKELY_CHAINS else None
+    return axes if len(axes) == 2 and axes[0] else None
+
+
+def _first_two_axes(array: Any) -> tuple[int, ...]:
+    if isinstance(array, list | tuple):
+        return (len(array), *_first_two_axes(array[0])[:1]) if array else (0,)
+    return tuple(getattr(array, "shape", ())[:2])
 
 
 def analyze_dict_of_chains(data: Mapping[Any, Any], given: Mapping[str, Any]) -> Report:
-    arrays = {str(name): each for name, each in data.items()}
+    arrays = {str(name): as_array(each) for name, each in data.items()}
     judged = Posterior(numbered(arrays), len(next(iter(arrays.values()))), given, live=False)
     judged.add(arrays, Transitions())
     judged.loop.finish()

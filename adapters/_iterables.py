@@ -232,7 +232,8 @@ def analyze(
         series: an array, {name: array}, a data frame, or an iterable of items as for `run`. Or a
             whole posterior: ArviZ's InferenceData, an xarray DataTree or Dataset, an emcee sampler,
             or with `posterior=True` a dict of arrays that are chains × draws × ...
-        chains: a list of series to pool, in place of `series`.
+        chains: a list of series to pool, in place of `series`. Of a dict or a data frame, each
+            column is one.
         times: when each value began, to weight them by time; with `chains`, an array for each.
         chunks: each item of an iterable is a block of observations.
         options: those of `Monitor`, such as `independent=True` for a table of replications.
@@ -249,9 +250,9 @@ def analyze(
     if hasattr(series, "nwalkers") and hasattr(series, "get_last_sample"):
         return emcee.run(series, iterations=0, **options)
     posterior = options.get("posterior", False)
-    if posterior and times is None and is_dict_of_chains(series):
+    if posterior and times is None and is_dict_of_chains(series, options.get("superchains")):
         return analyze_dict_of_chains(series, options)
-    everything = [series] if chains is None else list(chains)
+    everything = [series] if chains is None else _listed(chains)
     clocks = [times] * len(everything) if chains is None or times is None else list(times)
     if len(clocks) != len(everything):
         raise InputError(f"{len(everything)} chains need as many arrays of times")
@@ -269,6 +270,11 @@ def analyze(
             break
     monitor.finish()
     return monitor.result or monitor.report()
+
+
+def _listed(chains: Any) -> list[Any]:
+    """Iterating over a dict or a pandas frame would give only the labels of its chains."""
+    return [chain for _, chain in chains.items()] if hasattr(chains, "items") else list(chains)
 
 
 def _feed(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from steadystream._clock import Deadline
-from steadystream._errors import InputError
 from steadystream.adapters._posterior import Posterior, Transitions, numbered
 from steadystream.engine import Monitor, Options, Report
 
@@ -60,7 +59,7 @@ def run(
             mcmc.post_warmup_state, drawn = advance(mcmc.post_warmup_state)
             fields, transitions = jax.device_get(drawn)
             blocks.append(fields)
-            samples = fields[mcmc.sampler.sample_field]
+            samples = _named(fields[mcmc.sampler.sample_field])
             if posterior is None:
                 posterior = Posterior(numbered(samples), mcmc.num_chains, given, live=True)
             posterior.add(samples, transitions)
@@ -71,6 +70,16 @@ def run(
         error.add_note("steadystream: this exception's .draws has the draws so far")
         raise
     return _store(mcmc, blocks, posterior.length), posterior.loop.report()
+
+
+def _named(draws: Any) -> Samples:
+    """A `potential_fn` may take any tree of arrays. One that has no name is called "x"."""
+    import jax
+
+    return {
+        jax.tree_util.keystr(path, simple=True, separator=".") or "x": array
+        for path, array in jax.tree.leaves_with_path(draws)
+    }
 
 
 def _is_vectorized(mcmc: Any) -> bool:
@@ -94,12 +103,13 @@ def _collector(
         # As in NumPyro, "~z.a" leaves out the site "a".
         fields = {name: nested_attrgetter(name)(state) for name in names if name[0] != "~"}
         sites = constrain(fields[kernel.sample_field])
-        if not isinstance(sites, dict):
-            raise InputError("these draws have no names: start the sampler from a dict")
-        kept = {
-            site: x for site, x in sites.items() if f"~{kernel.sample_field}.{site}" not in names
-        }
-        return fields | {kernel.sample_field: kept}
+        if isinstance(sites, dict):
+            sites = {
+                name: x
+                for name, x in sites.items()
+                if f"~{kernel.sample_field}.{name}" not in names
+            }
+        return fields | {kernel.sample_field: sites}
 
     return collect
 
@@ -182,4 +192,4 @@ def _store(mcmc: Any, blocks: list[Fields], length: int | None) -> Samples:
     fields = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :length], *blocks)
     # NumPyro has no setters for these, and would go on showing the warm-up's empty buffers.
     mcmc._states, mcmc._states_flat, mcmc._last_state = fields, None, mcmc.post_warmup_state
-    return dict(fields[mcmc.sampler.sample_field])
+    return _named(fields[mcmc.sampler.sample_field])

@@ -48,5 +48,13 @@ def started():
     return {name: x.mean(axis=1).tolist() for name, x in draws.items()}, shapes
 
 
+def unnamed():
+    kernel = NUTS(potential_fn=lambda z: ((z - jnp.array([3, -3])) ** 2).sum() / 2)
+    mcmc = MCMC(kernel, num_warmup=100, num_samples=500, progress_bar=False)
+    draws, report = run(mcmc, jax.random.key(1), init_params=jnp.zeros(2), max_samples=1000)
+    assert np.array_equal(mcmc.get_samples(), draws["x"][0])
+    return {name: each.mean for name, each in report.metrics.items()}
+
+
 if __name__ == "__main__":
-    print(json.dumps({"gibbs": gibbs(), "started": started()}))
+    print(json.dumps({"gibbs": gibbs(), "started": started(), "unnamed": unnamed()}))

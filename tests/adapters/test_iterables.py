@@ -176,3 +176,10 @@ def test_durations_serve_as_times_and_are_never_taken_as_ticks():
             ss.analyze(unknown)
     with pytest.raises(ss.InputError, match="divide it by"):
         ss.run([{"wait": np.timedelta64(5, "ns"), "queue": 1.0}] * 3)
+
+
+@pytest.mark.parametrize("library", [None, "pandas", "polars"])
+def test_the_columns_of_a_table_can_be_chains(library):
+    columns = {"first": noise(2000, 1), "second": noise(2000, 2)}
+    table = pytest.importorskip(library).DataFrame(columns) if library else columns
+    assert ss.analyze(chains=table) == ss.analyze(chains=list(columns.values()))

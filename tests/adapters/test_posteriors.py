@@ -219,6 +219,11 @@ def test_numpyro_takes_init_params_and_extra_fields_as_its_own_run_does(kernels)
     assert shapes == {"diverging": [2, 400], "adapt_state.step_size": [2, 400]}
 
 
+@pytest.mark.xdist_group("numpyro kernels")
+def test_numpyro_can_start_from_a_bare_array(kernels):
+    assert kernels["unnamed"] == pytest.approx({"x[0]": 3, "x[1]": -3}, abs=0.3)
+
+
 def test_the_divergences_of_any_part_of_a_compound_sampler_count():
     parts = np.random.default_rng(5).random((4, 1000, 2)) < 0.02
     as_in_numpyro = {f"block_states.{i}.diverging": parts[..., i] for i in range(2)}
@@ -235,7 +240,7 @@ def test_a_low_bfmi_is_noted_and_bars_nothing():
     report = ss.analyze(fit(posterior={"mu": MU}, sample_stats={"energy": energy}))
     bfmi = (np.diff(energy[2]) ** 2).mean() / energy[2].var(ddof=1)
     assert report.converged
-    assert f"The E-BFMI of chain 2 is {bfmi:.2g}, which is below 0.3." in str(report)
+    assert f"(the E-BFMI of chain 2 is {bfmi:.2g}, which is below 0.3)" in str(report)
 
 
 @pytest.mark.parametrize(
@@ -262,3 +267,17 @@ def test_a_dict_of_chains_is_read_as_one_or_gets_a_hint():
     assert (one_chain.n, list(one_chain.metrics)) == (1000, ["theta[0]", "theta[1]"])
     assert not one_chain.notes
     assert "pass chains=" in ss.analyze({"mu": MU[:, :100].T}, posterior=True).notes[0]
+
+
+def test_chains_may_be_lists():
+    arrays = ss.analyze({"mu": MU}, posterior=True)
+    assert ss.analyze({"mu": MU.tolist()}, posterior=True) == arrays
+    assert ss.analyze({"mu": list(MU)}, posterior=True) == arrays
+
+
+def test_many_short_chains_in_a_dict_are_not_misread_in_silence():
+    draws = {"mu": np.random.default_rng(7).normal(size=(512, 10))}
+    assert "If they are 512 chains of 10 draws" in ss.analyze(draws, posterior=True).notes[0]
+    report = ss.analyze(draws, posterior=True, superchains=8)
+    assert (report.chains, report.n) == (512, 5120)
+    assert report.nested_rhat == pytest.approx(1, abs=0.01)
