@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from steadystream._wording import figure, printable, roughly
+from steadystream._wording import figure, plural, printable, roughly
 from steadystream.adapters.cli._output import Output
 from steadystream.adapters.display._phrases import duration
 
@@ -35,8 +35,9 @@ def command(address: str | None, key: str | None, timeout: float, as_json: bool)
 
 
 def _describe(run: dict[str, Any]) -> list[str]:
-    status = "ended without converging" if run["status"] == "exhausted" else run["status"]
-    facts = [status.replace("_", " "), f"{run['n']:,} observations"]
+    # An older server sends no verdict.
+    status = "not converged" if run["status"] == "exhausted" else run["status"].replace("_", " ")
+    facts = [run.get("verdict") or status, plural(run["n"], "observation")]
     if width := run["half_width"]:
         facts.append(f"mean {figure(run['mean'], width)} ± {figure(width, width)}")
     grades = run.get("grades") or {}

@@ -5,7 +5,16 @@ from functools import cache
 
 from steadystream._wording import percent, plural, position, printable, some_of
 from steadystream.adapters.display._phrases import only_estimate
-from steadystream.engine import RULE, Report, all_notes, extent, has_settled, is_ensemble, tally
+from steadystream.engine import (
+    RULE,
+    Grade,
+    Report,
+    all_notes,
+    extent,
+    has_settled,
+    is_ensemble,
+    tally,
+)
 from steadystream.experiments import Choice, Comparison, Replications, Selection, Sweep
 from steadystream.experiments._results import quoted
 from steadystream.experiments.published._by_method import PROCEDURES
@@ -88,7 +97,8 @@ def _experiment(result: Replications | Selection | Comparison | Sweep | Choice) 
         f"The {len(result.names):,} alternatives were run in step under {numbers} random numbers, "
         f"and their differences{what} from the baseline, {quoted(result.baseline)}, were analysed."
     )
-    return [paired, *parts, _requirements(list(result.checks.values()), apart=True)]
+    required = _requirements(list(result.checks.values()), apart=True)
+    return [paired, *parts, required, result._describe(0).summary]
 
 
 def _sweep(result: Sweep) -> list[str]:
@@ -105,6 +115,7 @@ def _sweep(result: Sweep) -> list[str]:
         _random_numbers(result._common_random_numbers, "settings"),
         *_procedure(reports),
         f"The outcome was: {described.headline}.",
+        described.summary,
     ]
 
 
@@ -217,8 +228,8 @@ def _interval(report: Report) -> str:
         f"The variance of the {mean} of the remaining output{pooled} was estimated from {rule}"
         f"; the {percent(report.confidence)} confidence interval uses Student's t, "
         "with degrees of freedom that allow for the uncertainty of that estimate, and is widened "
-        "for skewness, for the cut and for sequential stopping"
-        f"{' and Bonferroni-adjusted to hold for all metrics at once' * joint}."
+        "for skewness, for the cut and for sequential stopping."
+        + " The intervals are Bonferroni-adjusted to hold for all metrics at once." * joint
         + (f" Only whole cycles of {position(report.period)} were kept." if report.period else "")
     )
 
@@ -268,7 +279,8 @@ def _requirements(reports: list[Report], apart: bool = False) -> str:
     }
     listed = some_of([f"'{name}' ({limit})" for name, limit in limits.items()], most=_MOST_LISTED)
     return (
-        f"The requirement{'s were' if len(limits) > 1 else ' was'} {listed}. Each was decided"
+        f"The requirement{'s were' if len(limits) > 1 else ' was'} {listed}. "
+        f"{'Each' if len(limits) > 1 else 'It'} was decided"
         f"{', on runs of its own,' * apart} by whether its interval cleared the limit. Those "
         "intervals share the error rate and, where the run was watched as it went, hold at every "
         "look (Robbins, 1970)."
@@ -333,10 +345,15 @@ def _outcome(report: Report) -> list[str]:
 def _checks(report: Report) -> str:
     length = plural(report.n, "observation")
     if report.skipped:
-        length += f" (not counting {report.skipped:,} skipped as invalid)"
+        length += f" (invalid values were skipped in {plural(report.skipped, 'row')})"
     estimates = report.metrics.values()
-    if not (report.converged and all(each.trusted or each.sd == 0 for each in estimates)):
+    if not report.converged:
         return f"After {length} the stopping rule was not satisfied."
+    if not all(each.grade is Grade.TRUSTED or each.sd == 0 for each in estimates):
+        return (
+            f"After {length} the stopping rule was satisfied, although it did not require every "
+            "interval to be trusted."
+        )
     subject = "the output" if len(estimates) == 1 else "every metric"
     subject += " that varied" * any(each.sd == 0 for each in estimates)
     chains = ", agreement between chains (including split R-hat)" * (report.chains > 1)

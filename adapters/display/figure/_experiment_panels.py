@@ -34,7 +34,7 @@ from steadystream.experiments._results import Result, quoted
 from steadystream.experiments.sweeps._result import label_of, shown_value
 
 _MOST_PANELS, _MOST_INTERVALS, _MOST_TICKS = 9, 50, 12
-_MOST_CELLS_WITH_TEXT = 100
+_MOST_CELLS_WITH_TEXT, _MOST_NARROW_COLUMNS = 100, 6
 _ANSWER_COLOURS = {Answer.YES: GOOD, Answer.NO: BAD, Answer.BORDERLINE: WARM}
 
 
@@ -139,6 +139,9 @@ def _against_cost(choice: Choice, name: str) -> Panel:
     span = padded(min(costs), max(costs))
     marks += [Mark("dashes", "limit", INK, span, [limit, limit]) for limit in limits]
     note = "Green designs meet it, and red ones do not. The limit is dashed."
+    colours = {mark.colour for mark in marks}
+    note += " Amber ones are too close to call." * (WARM in colours)
+    note += " Grey ones were not run until that was known." * (GREY in colours)
     note += " A cross is off the scale." * any(mark.kind == "crosses" for mark in marks)
     if choice.best in tried:
         note += f" The choice, {quoted(choice.best)}, costs {position(choice.costs[choice.best])}."
@@ -286,6 +289,7 @@ def _heat_map(sweep: Sweep, axes: dict[str, dict[str, Any]], metric: str, what: 
         x_ticks=x_ticks,
         y_ticks=y_ticks,
         heat_map=HeatMap(values, texts),
+        wide=len(columns) > _MOST_NARROW_COLUMNS,
     )
 
 

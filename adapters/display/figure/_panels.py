@@ -185,7 +185,7 @@ def _start(traces: list[Trace], estimate: Estimate, timed: bool) -> Panel:
     marks += _level(estimate, (start, end))
     which = "The latest cut" if len(traces) > 1 else "The cut"
     note = f"{which} is at {position(estimate.truncation)}." if cut else "Nothing is cut."
-    note += " Points to the right average more data."
+    note += " The line grows smoother, as each point averages more."
     shades = _warm_ups(traces, start)
     return Panel("The start, close up", note, _axis(timed), marks, shades, (start, end))
 
@@ -204,7 +204,7 @@ def _running_mean(traces: list[Trace], estimate: Estimate) -> Panel:
     running = means[-1] + (means - means[-1]).cumsum() / steps
     width = estimate.plain_half_width if estimate.controls else estimate.half_width
     widths = (width or np.nan) * np.sqrt(len(steps) / steps)
-    note = "The running mean, with the last interval rescaled."
+    note = "The mean so far. The band shows how its interval narrows with more data."
     panel = _funnel(steps[1:], running[1:], widths[1:], estimate, note, "% of the kept data")
     if not (estimate.controls and estimate.low is not None and estimate.high is not None):
         return panel
@@ -251,7 +251,7 @@ def _mser(traces: list[Trace], timed: bool) -> Panel:
             marks.append(_line(trace, deleted[usable], trace.mser[usable]))
             first, cut = deleted[usable][0], trace.cut - trace.edges[0]
             shades += [_warm_up(first, cut, len(traces))] * bool(cut > first)
-    note = "The squared error that each cut would leave, as a multiple of the least."
+    note = "The error that each cut would leave, squared, where 1 is the least. Lower is better."
     steep = any(np.max(mark.y) > 20 for mark in marks)
     axis = "time deleted" if timed else "observations deleted"
     return Panel("Where to cut (MSER)", note, axis, marks, shades, log_x=True, log_y=steep)
@@ -268,7 +268,7 @@ def _distribution(histogram: Histogram, estimate: Estimate, timed: bool) -> Pane
     if histogram.marked and estimate.mean is not None:
         marks.append(Mark("dashes", "estimate", INK, [estimate.mean] * 2, [0, tops.max()]))
         note += " The estimate is dashed."
-    return Panel("The distribution after the cut", note, "value", marks)
+    return Panel("The distribution", note, "value", marks)
 
 
 def _cusum(traces: list[Trace], timed: bool) -> Panel:

@@ -105,7 +105,7 @@ function trace(mark, theme) {
 
 function heatMap({ values, texts }) {
   return {
-    type: "heatmap", z: values, text: texts, texttemplate: "%{text}", textfont: { size: 10, color: "#111" },
+    type: "heatmap", z: values, text: texts, texttemplate: "%{text}", textfont: { color: "#111" },
     colorscale: [[0, "#eef4fb"], [1, "#3d8be0"]], showscale: false, xgap: 1, ygap: 1,
     hoverinfo: "z", hoverongaps: false,
   };

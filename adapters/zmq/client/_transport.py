@@ -82,7 +82,9 @@ class Transport:
         slow = f"the server at {self._link.address} is not taking data"
         cause = self._link.absence if self.server_is_away or not sender.welcome else slow
         cause = cause if self.server_is_away else sender.trouble or cause
-        unsafe = f" ({sender.added - sender.safe:,} observations are not confirmed as safe)"
+        count = sender.added - sender.safe
+        subject = "1 observation is" if count == 1 else f"{count:,} observations are"
+        unsafe = f" ({subject} not confirmed as safe)"
         return ServiceError(f"{self._label}: {cause}; {consequence}{unsafe * bool(sender.held)}")
 
     def close(self) -> None:

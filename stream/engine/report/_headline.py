@@ -14,6 +14,13 @@ from steadystream.engine.report._report import Report
 
 _MOST_ANSWERS = 3
 _SETTLED = "those that settled"
+# How a requirement stands, in the order in which a reader needs to hear of them.
+STANDING = {
+    Answer.NO: "not met",
+    Answer.UNDECIDED: "undecided",
+    Answer.BORDERLINE: "borderline",
+    Answer.YES: "met",
+}
 
 
 def verdict(report: Report) -> Verdict:
@@ -22,9 +29,9 @@ def verdict(report: Report) -> Verdict:
         answers = set(report.answers.values())
         doubtful = report.divergences or answers - {Answer.YES}
         return Verdict("converged", "caution" if doubtful else "good")
-    if report.status is Status.WARMING_UP:
+    if report.status is Status.WARMING_UP and not _is_past_its_warm_up(report):
         return Verdict("warming up", "caution")
-    if report.status is Status.SAMPLING:
+    if report.status is not Status.EXHAUSTED:
         return Verdict("sampling", "going")
     waiting = [each for each in report.metrics.values() if not each.ready]
     causes = {each.cause for each in waiting}
@@ -41,11 +48,17 @@ def verdict(report: Report) -> Verdict:
     return Verdict("not converged", "bad")
 
 
+def _is_past_its_warm_up(report: Report) -> bool:
+    """The status says so only once the run is long enough to be nearly sure."""
+    varied = [each for each in report.metrics.values() if each.grade is not Grade.CONSTANT]
+    return bool(varied) and all(map(has_settled, varied))
+
+
 def details(report: Report) -> str:
     """What follows the verdict."""
     chains = f" in {report.chains:,} chains" if report.chains > 1 else ""
-    skipped = f" ({report.skipped:,} with invalid values)" if report.skipped else ""
-    line = f"after {extent(report)}{chains}{skipped}"
+    skipped = f" (invalid values skipped in {plural(report.skipped, 'row')})"
+    line = f"after {extent(report)}{chains}{skipped * bool(report.skipped)}"
     divergences = plural(report.divergences, "divergence") if report.divergences else ""
     warm_up, forecast = _warm_up(report), _forecast(report)
     if warm_up.endswith(_SETTLED) and forecast.startswith(_SETTLED):
@@ -76,7 +89,8 @@ def tally(estimates: Collection[Estimate]) -> str:
 
 
 def _answers_or_grades(report: Report) -> str:
-    if answers := [f"{printable(name)}: {answer}" for name, answer in report.answers.items()]:
+    answers = [f"'{printable(name)}' is {STANDING[own]}" for name, own in report.answers.items()]
+    if answers:
         return ", ".join(answers[:_MOST_ANSWERS]) + ", ..." * (len(answers) > _MOST_ANSWERS)
     estimates = report.metrics.values()
     causes = {each.cause for each in estimates if not each.ready}
@@ -104,7 +118,7 @@ def _warm_up(report: Report) -> str:
 
 def _forecast(report: Report) -> str:
     if report.remaining and not report.converged:
-        return f"run about {roughly(report.remaining)} more"
+        return f"run about {roughly(report.remaining)} more" + " in all" * (report.chains > 1)
     forecasts = [x.remaining for x in report.metrics.values() if has_settled(x) and x.remaining]
     if forecasts and report.lengths:
         return f"{_SETTLED} need about {roughly(max(forecasts))} more"

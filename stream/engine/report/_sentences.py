@@ -113,10 +113,10 @@ class Narrator:
         if total.ready:
             return (
                 f"{subject} is known to ±{total.half_width:.3g}; run {printable(repr(run))} has "
-                f"{share:.0%} of its variance, so extend that one first"
+                f"{share:.0%} of its variance, so to narrow it, extend that one first"
             )
         why = self.metric(None, part) if part.cause else "it had not converged"
-        return f"{subject} is waiting for run {printable(repr(run))}, in which {why}"
+        return f"{subject} is held back by run {printable(repr(run))}, in which {why}"
 
     def losses(self) -> str:
         """To follow the clause about a run."""
@@ -186,7 +186,7 @@ class Narrator:
             case Cause.WRONG_CONTROL:
                 given, own = two_levels(required, observed)
                 return (
-                    f"the control {name} was said to have a mean of {given}, but its mean is about "
+                    f"the control {name} was said to have a mean of {given}, and has one of about "
                     f"{own}; correct that in controls (--control), or leave it out"
                 )
             case Cause.DEPENDENT:
@@ -246,6 +246,8 @@ class Narrator:
                 return f"{chain} has too few {rows} after its warm-up"
             case Cause.CONSTANT if estimate.curve:
                 return f"{name} has not varied at any point, so its error cannot be judged"
+            case Cause.CONSTANT if estimate.half_width:
+                return f"{name} has been constant at {estimate.mean:g}; a rare event may yet happen"
             case Cause.CONSTANT:
                 return (
                     f"{name} has been constant at {estimate.mean:.6g}, so its error cannot "
@@ -304,7 +306,7 @@ class Narrator:
             case Cause.RECENT_WARMUP:
                 return (
                     f"{where} was drifting or at another level for the first {observed:.0%} of "
-                    f"its run, and must hold steady until that is {required:.0%}"
+                    f"its run, and must hold steady until that part is only {required:.0%} of it"
                 )
             case Cause.DISAGREEMENT:
                 return (
@@ -312,7 +314,7 @@ class Narrator:
                     "be stuck, or have settled in another state"
                 )
             case Cause.COPIES:
-                others = f", and {observed - 1:,.0f} more are copies too" * (observed > 1)
+                others = f" ({observed:,.0f} {chains} are copies)" * (observed > 1)
                 return (
                     f"{where} is a copy of {self.nouns.chain} {required:.0f}{others}, which adds "
                     f"nothing: give each {self.nouns.chain} its own seed"
@@ -332,9 +334,11 @@ class Narrator:
                     f"interval would take at least {roughly(required)} in all"
                 )
             case Cause.SLOW_MIXING if (estimate.inefficiency or 0) >= _SLOW:
-                return f"{name} shows no drift, but changes too slowly for this run to rule one out"
+                return (
+                    f"{name} changes too slowly for this run to rule out a drift, though none shows"
+                )
             case Cause.SLOW_MIXING:
-                return f"{name} shows no drift, but the run is too short to rule out a slow one"
+                return f"the run is too short to rule out a slow drift in {name}, though none shows"
             case Cause.NEAR_ZERO:
                 return (
                     f"{mean} is near zero, where a target in percent cannot be met; "
@@ -361,7 +365,7 @@ class Narrator:
                 return f"{name} looks settled, and must stay so for a while"
             case Cause.RARE_EVENTS:
                 return (
-                    f"{name} looks precise, but some output or difference has hardly varied, so a "
+                    f"{name} only looks precise: some output or difference has hardly varied, so a "
                     f"rare event may be still to come; {required:,.0f} {rows} would show it"
                 )
             case Cause.MIN_SAMPLES:

@@ -5,6 +5,7 @@ from typing import Any
 
 from steadystream.adapters.zmq.server.runs._registry import Runs
 from steadystream.adapters.zmq.server.runs._run import Run
+from steadystream.engine import verdict
 
 # A fresh report costs time for each metric and chain, during which no run is served.
 _FRESH_SERIES = 2000
@@ -34,6 +35,7 @@ def _describe(run: Run, runs: Runs, fresh: bool) -> dict[str, Any]:
         "replaced": run.replaced,
         "n": run.result.n if run.result else run.monitor.n,
         "status": report.status.value if report else "running",
+        "verdict": verdict(report).text if report else None,
         "reason": report.reason
         if report and (run.result or not runs.selection)
         else run.waiting_for,

@@ -149,3 +149,12 @@ def test_the_method_covers_all_that_was_used(everything, ar):
     assert "self-normalised" in describe_method(weighted)
     method = describe_method(ss.sweep(day, {"clerks": [2, 3]}, common_random_numbers=False, seed=1))
     assert "2 settings of clerks (2 and 3)" in method and "independent random numbers" in method
+
+
+def test_a_design_that_failed_on_another_requirement_has_its_colour_explained():
+    def design(wait):
+        return lambda rng: {"wait": rng.normal(wait, 1), "late": rng.normal(0.9, 1)}
+
+    require = {"quick": "mean(wait) <= 5", "punctual": "mean(late) <= 1"}
+    choice = ss.cheapest({"a": design(50), "b": design(1)}, {"a": 1, "b": 2}, require, seed=1)
+    assert ["Grey ones" in panel.note for panel in experiment_panels(choice)] == [False, True]

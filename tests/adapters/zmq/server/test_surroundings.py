@@ -56,6 +56,8 @@ def test_only_an_operator_may_control_and_the_job_hears_of_it(serve, tmp_path, u
         assert command("boss", "control", "stop", "q").exit_code == 0
         until(lambda: out.stopped)
     server.says("Control by the key .*: Stopped run 'q'")
+    verdict = str(out.result).partition(" after ")[0]
+    assert command("job", "status").output.startswith(f"q (#1): {verdict}, 700 observations")
 
 
 def test_a_publisher_gets_through_after_a_failed_handshake(serve, socket, vacant, until):
