@@ -39,7 +39,7 @@ class BatchMeans(Accumulator):
         self._counts = np.zeros(_CAPACITY + 1, dtype=np.int64)
         self._weights = np.empty(_CAPACITY)
         self._means = np.empty((metrics, _CAPACITY))
-        self._sds = np.empty((metrics, _CAPACITY))
+        self._sds = np.zeros((metrics, _CAPACITY))
         # Observations wait here until they fill a leaf, the unit in which they are summed.
         self._waiting = np.empty((metrics, longest_leaf(metrics)))
         self._waiting_durations: Floats | None = None
@@ -151,7 +151,8 @@ class BatchMeans(Accumulator):
     def _store(self, means: Floats, sds: Floats, weights: Floats | int, leaf: int) -> None:
         first, last = self._size, self._size + means.shape[-1]
         self._means[:, first:last] = means
-        self._sds[:, first:last] = sds
+        if leaf > 1:  # single observations have no spread, and untouched memory costs nothing
+            self._sds[:, first:last] = sds
         self._weights[first:last] = weights
         self._counts[first : last + 1] = np.arange(self.n - leaf * (last - first), self.n + 1, leaf)
         self._size = last

@@ -90,7 +90,7 @@ def interval_of(
     widening = 1 / (1 - (RULE.denominator_clearance / found.clearance) ** 2 / 2)
     half_width = np.where(near_pole, np.nan, np.fmax(linear * widening, found.kept.left_to_change))
     low, high = mean - half_width, mean + half_width
-    if (rows := np.union1d(np.flatnonzero(found.kept.probability), shares).astype(int)).size:
+    if rows := sorted({*np.flatnonzero(found.kept.probability).tolist(), *shares}):
         ends = _of_a_probability(mean[rows], linear[rows], found.kept.count[rows], confidence)
         low[rows], high[rows], half_width[rows] = *ends, (ends[1] - ends[0]) / 2
     tails = np.full(len(linear), np.nan)

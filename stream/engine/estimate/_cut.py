@@ -150,9 +150,7 @@ def _visible_cut(cells: Cells, earliest: Floats, movable: Bools, chains: int, tu
 def _near_its_limit(cut: Cut, flat: Flatline) -> Cut:
     """A series with no noise never settles, by the other tests, however close it comes."""
     span, limits = cut.kept, {}
-    # The last cell of any series is as still as itself.
-    at_rest = (flat.still[0] >= RULE.fewest_to_judge) & (flat.moving_cells[0] + 1 < len(span.cells))
-    unsettled = cut.endless | (span.start > span.weight) | at_rest
+    unsettled = cut.endless | (span.start > span.weight) | flat.at_rest[0]
     for row in np.flatnonzero(unsettled).tolist():
         if limit := converging(span.cells.select(slice(row, row + 1)), flat.moving_cells[0, row]):
             limits[row] = limit

@@ -17,6 +17,7 @@ class Flatline(NamedTuple):
 
     moving_cells: Ints  # those before it came to its last value for good; 0 if it is constant
     still: Ints  # the observations since then
+    at_rest: Bools  # that is for long enough to notice
     stuck: Bools
 
 
@@ -26,14 +27,16 @@ def flatline(chains: list[Cells]) -> Flatline:
     moving = np.array(list(map(_moving_cells, chains)))
     before = np.array([cells.counts[at] for cells, at in zip(chains, moving, strict=True)])
     still = np.array([[cells.counts[-1]] for cells in chains]) - before
-    stuck = still >= RULE.fewest_to_judge
+    # The last cell of any series is as still as itself.
+    at_rest = (still >= RULE.fewest_to_judge) & (moving + 1 < [[len(cells)] for cells in chains])
+    stuck = at_rest.copy()
     if stuck.any():
         moves, longest = np.array(list(map(_moves, chains, moving))).transpose(1, 0, 2)
         stuck &= still > RULE.stuck_repeat_ratio * longest.max(axis=0)
         # An event is two moves, out and back. Of m events, all come first with chance shareᵐ.
         share = before.sum(axis=0) / (before.sum(axis=0) + still)
         stuck &= share ** (moves.sum(axis=0) / 2) < RULE.false_alarm**2
-    return Flatline(moving, still, stuck | ~moving.any(axis=0))
+    return Flatline(moving, still, at_rest, stuck | ~moving.any(axis=0))
 
 
 def _moving_cells(cells: Cells) -> Ints:

@@ -82,8 +82,10 @@ class SpectrumFit:
         Among many rows some seem slow by chance, so the odds against that grow with their number.
         """
         odds = multiplicity**RULE.odds_multiplicity_power
-        spectrum, fast = self.spectrum(1.0, odds), self.spectrum(np.inf, odds)
-        variance, df = np.where(spectrum.knee >= RULE.trusted_knee, fast[:2], spectrum[:2])
+        spectrum = self.spectrum(1.0, odds)
+        if not (flat := spectrum.knee >= RULE.trusted_knee).any():
+            return spectrum
+        variance, df = np.where(flat, self.spectrum(np.inf, odds)[:2], spectrum[:2])
         return spectrum._replace(variance=variance, df=df)
 
 
