@@ -335,6 +335,12 @@ class Constants:
     largest_rank_rhat: float = _convention(
         1.01, "Their rank R-hat, after Vehtari and others (2021), unless chance explains more."
     )
+    separate_modes_rhat: float = _tuned(
+        1.5,
+        "Tuned chains are in separate modes if their R-hat is this high when each alone has the "
+        "ESS for trust. The run is then ended.",
+        without="Chains in modes 10 standard deviations apart run to their budget.",
+    )
     shape_allowance: float = _tuned(
         1.5,
         "That chance is widened by this factor, for the error in a chain's autocorrelation time.",

@@ -165,7 +165,7 @@ class Series:
         self.shed()
         check = self.check(last=spent, brief=not spent)
         events = [] if check is None else self._shifts(check, moved, alarms)
-        self.hopeless = bool(check and check.evidence.hopeless)
+        self.hopeless = bool(check and check.hopeless)
         if spent or self.hopeless or (check and check.ready.all() and not events):
             return [*events, *self.close(check), *self.on_close()]
         if check is None:

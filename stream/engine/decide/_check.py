@@ -68,6 +68,8 @@ class Check:
         self.bounded = self._answer_by_bounds(passed, shut, growth)
         passed |= self.bounded
         self.ready: Bools = passed & self.supplied
+        parted = evidence.in_separate_modes(RULE.trust_ess) & ~passed
+        self.hopeless = evidence.hopeless or bool(parted.any())
 
         lengths = n + found.kept.count * (tests.clip(1.0, 1e12) - 1)
         # The run length forecast; NaN where none can be given.
@@ -86,7 +88,9 @@ class Check:
     def _answer_by_bounds(self, passed: Bools, shut: Bools, growth: Floats) -> Bools:
         """The requirements that too few events would hold up, but that a bound answers."""
         kept, asked = self.found.kept, self.evidence.targets.asked
-        sparse = asked & ~passed & (self.evidence.is_share | kept.constant)
+        sparse = asked & ~passed
+        if sparse.any():
+            sparse &= self.evidence.is_share | kept.constant
         if not sparse.any():
             return sparse
         faults = np.concatenate([shut, growth > 1])[_OUTRANK_A_BOUND].any(axis=0)

@@ -164,6 +164,14 @@ class Evidence:
         certain = self.source.divergences.certain if self.source.divergences else 0.0
         return self.divergent_excess * certain > 1 and not self.found.cuts.endless.any()
 
+    def in_separate_modes(self, ess: float) -> Bools:
+        """Each chain has stayed in its own for that many effective draws.
+
+        Only a sampler that has tuned itself is known to be past its warm-up.
+        """
+        tuned = self.source.divergences is not None and self.supply.n >= self.supply.min_samples
+        return (self.found.agreement.ess_apart >= ess) & tuned
+
     @property
     def confirmation(self) -> Floats:
         """The growth that a calm spell still needs."""

@@ -60,6 +60,7 @@ class Agreement:
     nested_rhat: Floats
     bridge_pvalue: Floats
     differ: Bools
+    ess_apart: Floats  # if they differ widely, the least ESS of any chain by itself; else 0
     furthest: Ints  # the chain whose mean is furthest from the rest
     remember_start: Bools  # many short chains, or superchains, have not forgotten theirs
     stuck: Bools  # rows × chains
@@ -149,12 +150,14 @@ def summarise(
     nested_rhat, starts_differ = pool.nested_rhat(rules.superchains, multiplicity)
     # The halves of a very short chain differ however steady it is.
     rhat = nested_rhat if cutting.ensemble else pool.split_rhat()
+    apart = differ & (rhat > RULE.separate_modes_rhat)
     remembered = cutting.cuts[0].endless & cutting.ensemble
     agreement = Agreement(
         rhat=np.where(np.isnan(error.standard_error), np.nan, rhat),
         nested_rhat=nested_rhat,
         bridge_pvalue=pool.bridge_pvalue(error.standard_error),
         differ=differ,
+        ess_apart=np.where(apart, pool.least_own_ess() if apart.any() else 0.0, 0.0),
         furthest=present[furthest],
         remember_start=starts_differ | remembered,
         # A chain that reports, but never a valid value of this metric, is at fault too.

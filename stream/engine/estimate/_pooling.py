@@ -121,8 +121,7 @@ class Pool:
         chains = len(self.spans)
         if chains == 1 or skip:
             return np.zeros(len(self.mean), dtype=bool), np.zeros(len(self.mean), dtype=np.int64)
-        fits = (SpectrumFit(Ordinates.of(x.bins, x.count)) for x in self.spans)
-        own = np.array([each.likely(multiplicity * chains) for each in fits])
+        own = np.array([each.likely(multiplicity * chains) for each in self._own_fits])
         noises, df = own[:, 0] * self.units**2 * self.shares, own[:, 1]
         # Satterthwaite's degrees of freedom for the average of the chains' own estimates.
         within_df = noises.sum(axis=0) ** 2 / (noises**2 / df).sum(axis=0)
@@ -130,3 +129,14 @@ class Pool:
         ratio = squares.sum(axis=0) / (chains - 1) / noises.mean(axis=0)
         differ = fdtrc(chains - 1, within_df, ratio) < RULE.false_alarm / multiplicity
         return differ, (squares / (1 - self.shares)).argmax(axis=0)
+
+    def least_own_ess(self) -> Floats:
+        """The effective sample size of the chain that has the least, about its own mean."""
+        pairs = zip(self.spans, self._own_fits, strict=True)
+        return np.asarray(
+            np.min([x.variance / fit.spectrum().variance for x, fit in pairs], axis=0)
+        )
+
+    @cached_property
+    def _own_fits(self) -> list[SpectrumFit]:
+        return [SpectrumFit(Ordinates.of(span.bins, span.count)) for span in self.spans]

@@ -35,6 +35,7 @@ def notes_on(
     notes = _weights(shown, check)
     for kind in (
         _other_states(shown, check, nouns),
+        _separate_modes(shown, check, nouns),
         _unseen_events(shown, check, nouns),
         _bounded(shown, check),
         _controls(shown),
@@ -99,6 +100,17 @@ def _other_states(shown: Shown, check: Check, nouns: Nouns) -> Iterator[str]:
             yield (
                 f"{name}{where} was level at about {other} until {unit} {end}, and then at {home}. "
                 "The estimate is of the later level alone, and is wrong if the run could go back."
+            )
+
+
+def _separate_modes(shown: Shown, check: Check, nouns: Nouns) -> Iterator[str]:
+    parted = check.evidence.in_separate_modes(RULE.settled_ess)
+    for row, name, _ in shown:
+        if parted[row]:
+            yield (
+                f"Each {nouns.chain} of {name} has settled, but in separate modes that none has "
+                f"left, so more {nouns.observation}s are unlikely to help. If the model's labels "
+                "can switch, put its components in order, or ask only for what they share."
             )
 
 
