@@ -11,6 +11,7 @@ from steadystream.adapters.files.source._sources import MAGIC, PIECE, Opened, So
 
 _FINGERPRINT = 1024  # bytes at each end of what was read, by which a rewritten file is told
 _ROW = re.compile(rb"[-+.\d,;\s]*\d[^\n]*\n[ \t]*[-+.]*\d")  # figures, and more on the next line
+_NUMERIC_CELL = re.compile(rb"[,;\t] *[-+]?[\d.]+([eE][-+]?\d+)?\s*([,;\t]|$)")
 
 
 class Rewritten(Exception):
@@ -74,7 +75,7 @@ class Growing(Source):
             return b"", start
         if head.count(b"\n") < 2 and len(head) < PIECE:
             return None
-        if not (hole or _ROW.match(head)):
+        if not (hole or _ROW.match(head) or _goes_on_under(self._header, head)):
             return b"", start
         # The first line may be the end of one that went into the copy.
         return self._header, start + head.find(b"\n") + 1
@@ -103,6 +104,15 @@ class Growing(Source):
             return not os.path.samestat(os.stat(self.name), os.fstat(file.fileno()))
         except FileNotFoundError:  # moved or deleted, and its writer may still have it open
             return False
+
+
+def _goes_on_under(header: bytes, head: bytes) -> bool:
+    """Whether it begins with rows, perhaps led by a label, that are split as the header is."""
+    names = header.rstrip().rpartition(b"\n")[2]
+    first, _, rest = head.partition(b"\n")
+    second = rest.partition(b"\n")[0]
+    alike = any(0 < names.count(mark) == second.count(mark) for mark in b",;\t")
+    return alike and _NUMERIC_CELL.search(first) is not None
 
 
 def _at(file: IO[bytes], position: int, size: int) -> bytes:

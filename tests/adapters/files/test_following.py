@@ -153,6 +153,17 @@ def test_a_file_that_is_truncated_under_its_writer_keeps_its_header(tmp_path, fo
     assert follower.said("truncated")
 
 
+def test_rows_that_begin_with_a_label_keep_their_header_after_a_truncation(tmp_path, follow):
+    with (path := tmp_path / "out").open("a", buffering=1) as writer:
+        writer.write("page,x\n" + "home,2\n" * 10)
+        follower = follow(path, columns=("x",))
+        assert follower.catch_up().mean == 2
+        os.truncate(path, 0)
+        writer.write("me,99\n" + "home,7\n" * 10)
+        report = follower.catch_up()
+    assert (report.n, report.mean) == (10, 7)
+
+
 def test_a_restarts_log_that_appears_later_joins_the_run(tmp_path, follow):
     a, b = tmp_path / "a", tmp_path / "b"
     a.write_text(table(*[1, 3] * 10))

@@ -189,3 +189,32 @@ def test_lammps_correlations_are_a_curve(tmp_path):
     run(tmp_path, "lmp", text=script)
     report = command("analyze", tmp_path / "lags.dat").report
     assert (list(report.metrics), report.n) == (["v_p*v_p"], 50)
+
+
+def test_a_time_step_that_was_cut_short_is_no_solution():
+    text = '"Time_Iter","Inner_Iter","CD","CL"\n' + lines("{i},0,99,\n{i},1,{x},") + "13,0,99,\n"
+    assert series_of(text, "CD") == {"CD": X}
+
+
+CRITERION = "group;function;value;sample_measured_value;unit;iteration_count\n"
+
+
+def test_criterion_saved_again_with_points_between_thousands():
+    text = CRITERION + "fib;;;26.500,0;ns;1.000\nfib;;;54.000,0;ns;2.000\n"
+    assert series_of(text) == {"ns/iteration[fib]": [26.5, 27]}
+
+
+def test_a_last_record_with_no_end_is_told_of():
+    table, notes = load(CRITERION + "fib;;;26.5;ns;1\n" * 3 + "fib;;;2650;ns;1")
+    assert (table, "line 5 has no end" in notes) == ({"ns/iteration[fib]": [26.5] * 3}, True)
+
+
+def test_benchmarks_whose_names_differ_only_in_their_encoding_are_not_pooled():
+    results = [{"command": "caf\u00e9", "times": X}, {"command": "cafe\u0301", "times": TWICE}]
+    assert list(series_of(json.dumps({"results": results})).values()) == [X, TWICE]
+
+
+def test_correlations_that_accumulate_are_refused_with_the_way_out():
+    text = "# Time-correlated data for fix 4\n# Time v_p*v_p\n# Timestep: 0\n" + lines("{t} {x}")
+    with pytest.raises(InputError, match=r"line 3: each block of ave/correlate/long.*ave one"):
+        load(text)

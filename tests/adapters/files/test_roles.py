@@ -162,11 +162,12 @@ def test_a_weight_that_would_move_the_mean_gets_both_means(name, weights, flag):
 
 @pytest.mark.parametrize("order", ["step", "label"])
 def test_labels_that_differ_get_their_means_whatever_is_watched(order):
-    text = MIXED.sort_values(order, kind="stable").drop(columns="step").to_csv(index=False)
-    (note,) = judge(text, columns="wait").notes
+    frame = MIXED.sort_values(order, kind="stable").drop(columns="step")
+    text, waits = frame.to_csv(index=False), frame[["wait"]]
+    note, *of_the_series = judge(text, columns="wait").notes
     assert figures(note) == pytest.approx([MIXED.wait.mean(), 10, 40], abs=0.5)
     assert note.endswith("pass --by label.")
-    assert judge(text, by="none").notes == ()
+    assert judge(text, by="none").notes == tuple(of_the_series) == ss.analyze(waits).notes
 
 
 def test_readings_that_change_nothing_seldom_bring_a_note():
@@ -393,3 +394,9 @@ def test_kinds_of_line_with_names_of_their_own_can_each_be_read(step, trains):
     text = log(*[step + "train_loss={train}"] * trains, step + "valid_loss={valid}")
     assert series_of(text, "valid_loss") == {"valid_loss": VALID}
     assert series_of(text, restart="keep-all") == {"train_loss": np.repeat(TRAIN, trains).tolist()}
+
+
+@pytest.mark.parametrize("name", ["response_time", "n"])
+def test_a_record_with_other_keys_keeps_the_measurement_that_it_shares(name):
+    records = [{name: x, "errno" if i % 9 == 8 else "bytes": 1} for i, x in enumerate(TRAIN)]
+    assert series_of("\n".join(map(json.dumps, records)), name) == {name: TRAIN}

@@ -39,10 +39,9 @@ class Criterion(Dialect):
             self.lose("a line with too few or too many values", number)
             return []
         row = dict(zip(self._names, cells, strict=False))
-        decimal = self.settings.decimal or (
-            "," if self._delimiter == ";" and "." not in line else "."
-        )
         total = row.get("sample_measured_value") or row.get("sample_time_nanos", "")
+        usual = "," if self._delimiter == ";" else "."
+        decimal = self.settings.decimal or _cells.decimal_mark(total) or usual
         iterations = _cells.number_or_nan(row.get("iteration_count", ""), decimal) or math.nan
         label = "/".join(filter(None, (row.get(key) for key in ("group", "function", "value"))))
         each = _cells.number_or_nan(total, decimal) / iterations

@@ -16,7 +16,9 @@ class LammpsAverages(Dialect):
     """Each block is one observation, with a column such as `vx[3]` for each value of each row."""
 
     name = "lammps-averages"
-    signature = re.compile(r"# Time[sS]tep Number-of-(rows|chunks|bins|time-windows)")
+    signature = re.compile(
+        r"# Time[sS]tep Number-of-(rows|chunks|bins|time-windows)|# Time-correlated data for fix "
+    )
     step = "Time[sS]tep"
     guess_steps = False
     has_vectors = True
@@ -40,6 +42,11 @@ class LammpsAverages(Dialect):
             if self.recognises(line.lstrip()):
                 self._titles, self._columns = words, []
                 self._correlates, self._samples = "time-windows" in line, 0.0
+            elif words[:1] == ["Timestep:"]:
+                raise InputError(
+                    f"line {number}: each block of ave/correlate/long includes those before it, so "
+                    "the blocks are no series; write them with ave/correlate, and `ave one`"
+                )
             elif not self._columns:
                 self._columns = words
         elif self._record and words[0] == str(self._next_row):

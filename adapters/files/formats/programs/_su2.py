@@ -41,14 +41,17 @@ class Su2(InnerIterations):
         if header := _HEADER.match(line.lstrip()):
             self._delimiter = header["delimiter"]
             self._frame = "|" if line.startswith("|") else ""
-            self._names = list(map(self._usual, self._cells(header["names"])))
+            self._names = list(map(self._usual, self._cells(header["names"], 0)))
         elif self._names and re.match(rf'{re.escape(self._frame)}[\s"]*[-+]?\.?\d', line):
-            return self.completed_steps(self._names, self._cells(line), number)
+            return self.completed_steps(self._names, self._cells(line, len(self._names)), number)
         return []
 
-    def _cells(self, line: str) -> list[str]:
-        inside = line.removeprefix(self._frame).rstrip(self._delimiter + " ")
-        return _cells.split(inside, self._delimiter)
+    def _cells(self, line: str, fewest: int) -> list[str]:
+        """Less the blanks of trailing separators."""
+        cells = _cells.split(line.removeprefix(self._frame), self._delimiter)
+        while len(cells) > fewest and not cells[-1]:
+            cells.pop()
+        return cells
 
     def _usual(self, name: str) -> str:
         """A counter's name as SU2 spells it, in a file that has been saved again."""

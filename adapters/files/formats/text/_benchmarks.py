@@ -1,6 +1,7 @@
 """The JSON in which a benchmark harness stores all its measurements, when it has finished."""
 
 import json
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -86,6 +87,7 @@ class Benchmarks(Document):
         rows, done = [], 0
         for benchmark, processes in zip(benchmarks, runs, strict=True):
             name = " ".join(benchmark.name.encode(errors="replace").decode().split()) or "unnamed"
+            name = unicodedata.normalize("NFC", name)  # as labels are, so that no two are pooled
             copies[name] += 1
             label = labels[name if copies[name] == 1 else f"{name} #{copies[name]}"]
             self._units[labels.names[int(label)]] = benchmark.unit

@@ -26,6 +26,8 @@ class InnerIterations(Dialect):
         self._counters = (*self.time_counters, *self.iteration_counters)
         self._outermost: str | None = None  # of the counters that move, once that is known
         self._held: list[AtLine] = []  # until then; from then on, the latest row alone
+        self._iterations = 1  # rows of the latest step
+        self._fewest_iterations: int | None = None  # of the steps before it
 
     def completed_steps(
         self, names: Sequence[str], cells: Sequence[str], number: int
@@ -39,7 +41,11 @@ class InnerIterations(Dialect):
         return self._last_of_each_step()
 
     def last_records(self) -> list[Record]:
-        return [*self._last_of_each_step(), *self._held]
+        complete = self._last_of_each_step()
+        if self._iterations >= (self._fewest_iterations or 0):
+            return [*complete, *self._held]
+        self.notes.account.leave_out("a last time step that was cut short", self._held[0].line)
+        return complete
 
     def _moved(self, row: Record, later: Record) -> str | None:
         """The outermost counter that differs."""
@@ -73,6 +79,9 @@ class InnerIterations(Dialect):
         for (row, _), is_last in zip(pairs, ends_a_step, strict=True):
             if is_last:
                 kept.append(row)
+                fewest = self._fewest_iterations or self._iterations
+                self._fewest_iterations, self._iterations = min(fewest, self._iterations), 1
             else:
+                self._iterations += 1
                 self.notes.account.leave_out("an inner iteration before the last", row.line)
         return kept

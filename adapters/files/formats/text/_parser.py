@@ -97,7 +97,8 @@ class TextParser:
         """End the file. `rest` is a last line with no newline."""
         trusted = trust_rest and not self.dialect.ends_lines
         out = self.feed(rest + "\n" if trusted else "", final=True)
-        if not trusted and re.match(r"\s*[-+.\d{]", rest):
+        may_be_a_record = self._records is not None and _cells.has_number(rest)
+        if not trusted and (may_be_a_record or re.match(r"\s*[-+.\d{]", rest)):
             self._notes.warn(f"line {self.lines + 1} has no end, so it was left out")
             self._notes.account.leave_out("an unfinished last line", self.lines + 1)
         if isinstance(self.dialect, Bulk):

@@ -11,8 +11,9 @@ import numpy as np
 from steadystream.adapters.files.formats._format import Format
 from steadystream.adapters.files.source._decode import repair
 from steadystream.adapters.files.table._account import STRETCH
-from steadystream.adapters.files.table._clock_names import is_counter
+from steadystream.adapters.files.table._clock_names import is_counter, is_time
 from steadystream.adapters.files.table._labels import Labels, spelt
+from steadystream.adapters.files.table._names import matches
 from steadystream.adapters.files.table._notes import Notes
 from steadystream.adapters.files.table._rows import Rows, Table, make_table
 
@@ -78,7 +79,8 @@ class Records:
         table = make_table(self._number, names, text, labels=labels)
         self.table = replace(table, minimisation=self._minimisation, setup=self._setup)
         self._numeric = {key for i, key in enumerate(self.keys) if i not in text}
-        self._measured = measured_in(record)
+        asked = (i for each in self._format.settings.columns for i in matches(each, names))
+        self._measured = measured_in(record) | {self.keys[i] for i in asked}
         self._append(record, line)
 
     def _append(self, record: Record, line: int) -> None:
@@ -116,9 +118,10 @@ class Records:
 
 
 def measured_in(record: Record) -> set[str]:
-    """The keys of its numbers, less those of steps and times unless there are no others."""
+    """The keys of its numbers, less any that count steps, unless there are no others."""
     numeric = {key for key, value in record.items() if not isinstance(value, str)}
-    return {key for key in numeric if not is_counter(key)} or numeric
+    # A time may as well be a measurement.
+    return {key for key in numeric if is_time(key) or not is_counter(key)} or numeric
 
 
 def _resemble(record: Record, other: Record) -> bool:
