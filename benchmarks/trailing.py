@@ -2,8 +2,8 @@
 
     python benchmarks/trailing.py [--trials 200] [--only WORD] [--set NAME=VALUE ...]
 
-`--set` changes a constant of stream/experiments/_course.py. The yardstick for cost
-is the larger of what known variances would need and the winner's own length.
+`--set` changes a constant in the rule's table. The yardstick for cost is the larger
+of what known variances would need and the winner's own length.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from selection import Case, arma_case, normals, shifted
 from tables import table
 
 import steadystream as ss
-from steadystream.experiments import _course
+from steadystream.engine import RULE
 
 
 def fading(rng, mean, start, slowness):
@@ -102,8 +102,7 @@ if __name__ == "__main__":
     parser.add_argument("--set", nargs="*", default=[], metavar="NAME=VALUE")
     arguments = parser.parse_args()
     for name, value in (each.split("=") for each in arguments.set):
-        getattr(_course, name)  # refuses a name that is not there
-        setattr(_course, name, float(value))
+        object.__setattr__(RULE, name, type(getattr(RULE, name))(value))
     cases = [x for x in (*easy_cases(), *misleading_cases()) if arguments.only in x.system]
     header = ["Case", "Correct", "Median cost", "The winner's", "Known", "Cost ÷ the larger"]
     table(header, (line(case, arguments.trials) for case in cases))

@@ -289,7 +289,7 @@ class Constants:
         0.4,
         "If the k of the 16 largest alone is below this, they are rare events of one kind, and "
         "more of them will help.",
-        without="Noise with 60 exponential jumps gets no interval in every run.",
+        without="Noise with about 60 exponential jumps got no interval in 40 runs of 40, not 2.",
     )
     roughest_solver: float = _tuned(
         0.75, "A noiseless series' second differences add up to at most this share of its first."
@@ -389,6 +389,41 @@ class Constants:
     dependence_false_alarm: float = _tuned(
         1e-5,
         "The chance, at each of many looks, that independent replications are taken for a series.",
+    )
+
+    # Designs that are dropped before they are trusted
+    least_rival_share: float = _tuned(
+        1 / 8, "A rival first runs for at least this share of the length that the leader took."
+    )
+    most_rival_share: float = _tuned(1 / 2, "However few the rivals, none needs more than this.")
+    least_rival_ess: float = _tuned(
+        20, "A rival with fewer effective observations may be in one slow swing."
+    )
+    visible_gain_z: float = _tuned(
+        0.5, "A gain of more standard errors over its last doubling may be a warm-up."
+    )
+    catch_up_horizon: float = _tuned(
+        100, "Unless closing the gap at that pace would take this many times its least length."
+    )
+    congested_level: float = _tuned(
+        20, "A congested run is this many times the leader's level, by Markov's inequality."
+    )
+    congested_sds: float = _tuned(10, "And this many of the leader's standard deviations above it.")
+    overload_quickening: float = _tuned(
+        1.3, "An overloaded run loses this many times as much in each doubling as in the last."
+    )
+    pinned_length: int = _tuned(
+        64_000, "A run that has not recovered by this length is taken to be pinned at its limit."
+    )
+    far_past_limit: float = _tuned(
+        2,
+        "A provisional estimate fails a requirement if it is this many times as far past the limit "
+        "as its interval reaches.",
+    )
+    backlog_growth: float = _tuned(
+        1.5,
+        "An output is building up if it grows by this factor as the run grows fourfold. A queue "
+        "that is loaded just to its capacity grows twofold.",
     )
 
     # Transport coefficients

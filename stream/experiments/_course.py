@@ -1,7 +1,7 @@
 """Whether a run that cannot be trusted yet is too far behind a rival, or a limit, to matter.
 
-Scores have their sign turned so that larger is better. The numbers are measured by
-`benchmarks/trailing.py`, and docs/experiments.md has the results.
+Scores have their sign turned so that larger is better. `benchmarks/trailing.py` measures what
+these tests save and risk.
 """
 
 import math
@@ -10,25 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from steadystream.engine import Estimate, Grade, has_settled
-
-# Between them, the rivals run for as long as the leader took to be trusted. Each has at least the
-# first of these shares of that, and need not have more than the second.
-SMALLEST_SHARE, LARGEST_SHARE = 1 / 8, 1 / 2
-# Fewer effective observations than this may be one slow swing.
-FEWEST_EFFECTIVE = 20
-# A gain over the last doubling of more than this many standard errors may be a warm-up.
-VISIBLE_GAIN = 0.5
-# It is set aside if, at its pace, closing the gap would take this many times the least length.
-HORIZON = 100
-# A congested run is this many times the leader's level, and of the leader's sds above it.
-CONGESTED_LEVEL, CONGESTED_SDS = 20, 10
-_QUICKENING, _LONG = 1.3, 64_000
+from steadystream.engine import RULE, Estimate, Grade, has_settled
 
 
 def least_length(leaders_length: int, alternatives: int) -> int:
     """Of a rival that is dropped untrusted. The leader shows how slowly such a system moves."""
-    share = min(max(1 / (alternatives - 1), SMALLEST_SHARE), LARGEST_SHARE)
+    share = min(max(1 / (alternatives - 1), RULE.least_rival_share), RULE.most_rival_share)
     return math.ceil(share * leaders_length)
 
 
@@ -63,7 +50,7 @@ class Course:
     @property
     def mixes(self) -> bool:
         """It has settled, and is more than one slow swing."""
-        return has_settled(self.estimate) and (self.estimate.ess or 0) >= FEWEST_EFFECTIVE
+        return has_settled(self.estimate) and (self.estimate.ess or 0) >= RULE.least_rival_ess
 
     def stays_behind(self, gap: float, least: int) -> bool:
         """It shows no sign of a warm-up that could close that gap. `least` is its least length."""
@@ -71,7 +58,10 @@ class Course:
             return False
         # A steady rise over the whole run moves its mean by a quarter as much in a doubling.
         gain, length = self.gain(2), self.points[-1][0]
-        return gain <= VISIBLE_GAIN * error or 4 * gain / length * HORIZON * least < gap
+        return (
+            gain <= RULE.visible_gain_z * error
+            or 4 * gain / length * RULE.catch_up_horizon * least < gap
+        )
 
     def is_unstable(self, rival: float, margin: float) -> bool:
         """It has no steady state in sight, and is behind that score by `margin` and its noise."""
@@ -90,7 +80,9 @@ class Course:
             return False
         lowest = -max(score for _, score in self.points)
         climbed = level >= 2 * lowest >= 0 and self.gain(4) <= 0
-        return climbed and level > max(CONGESTED_LEVEL * theirs, theirs + CONGESTED_SDS * rival_sd)
+        return climbed and level > max(
+            RULE.congested_level * theirs, theirs + RULE.congested_sds * rival_sd
+        )
 
     @property
     def _running_away(self) -> bool:
@@ -101,7 +93,7 @@ class Course:
         if self.estimate.grade is not Grade.DRIFTING or len(self.points) < 4 or not self.spans(8):
             return False
         falls = np.diff([self.gain(8), self.gain(4), self.gain(2), 0.0])
-        quickening = (falls[1:] > _QUICKENING * falls[:-1]).all() and falls[0] > 0
+        quickening = (falls[1:] > RULE.overload_quickening * falls[:-1]).all() and falls[0] > 0
         return bool(quickening and falls.sum() > self._spread)
 
     @property
@@ -109,7 +101,7 @@ class Course:
         """It has moved, and then stayed for long with no recovery, as a share does at its limit."""
         if self.estimate.sd is None or self.estimate.grade is Grade.CONSTANT:
             return False
-        return self.spans(8) and self.points[-1][0] >= _LONG and self.gain(8) <= 0
+        return self.spans(8) and self.points[-1][0] >= RULE.pinned_length and self.gain(8) <= 0
 
     @property
     def _spread(self) -> float:

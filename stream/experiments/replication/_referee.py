@@ -11,6 +11,7 @@ import numpy as np
 
 from steadystream._wording import figure, printable, sentence
 from steadystream.engine import (
+    RULE,
     Answer,
     Cause,
     Ending,
@@ -22,13 +23,7 @@ from steadystream.engine import (
     metrics_in,
     read_requirement,
 )
-from steadystream.experiments._course import HORIZON, Course
-
-# A provisional estimate must be this many times as far past its limit as its interval reaches.
-FAR_PAST = 2
-# An output is building up if it has grown by this factor while the run grew fourfold. A queue that
-# is loaded exactly to its capacity grows twofold.
-BUILDING_UP = 1.5
+from steadystream.experiments._course import Course
 
 
 class Referee:
@@ -97,7 +92,9 @@ class Referee:
         worsening = sign * (outlook - limit) < 0 and course.spans(4) and course.gain(4) <= 0
         if clear and worsening and self._builds_up(name):
             return _OVERLOADED
-        if gap > FAR_PAST * reach and course.stays_behind(gap, self._settings.fewest_live):
+        if gap > RULE.far_past_limit * reach and course.stays_behind(
+            gap, self._settings.fewest_live
+        ):
             return "is far past its limit, and is not coming back"
         return None
 
@@ -119,12 +116,14 @@ class Referee:
         if statistic.root.kind != "mean" or statistic.root.parts[0].kind == "name":
             return math.nan
         courses = (self._courses.get(each, Course()) for each in series.names)
-        levels = [x.score + HORIZON * x.gain(2) if x.points else math.nan for x in courses]
+        levels = [
+            x.score + RULE.catch_up_horizon * x.gain(2) if x.points else math.nan for x in courses
+        ]
         return float(plan.term_sets[statistic.term_set].values(np.array([levels]))[0][0, 0])
 
     def _builds_up(self, name: str) -> bool:
         return any(
-            each.spans(4) and abs(each.score) > BUILDING_UP * abs(each.score - each.gain(4))
+            each.spans(4) and abs(each.score) > RULE.backlog_growth * abs(each.score - each.gain(4))
             for each in self._unsettled_sources(name)
         )
 
