@@ -34,7 +34,7 @@ from steadystream.experiments._results import Result, quoted
 from steadystream.experiments.sweeps._result import label_of, shown_value
 
 _MOST_PANELS, _MOST_INTERVALS, _MOST_TICKS = 9, 50, 12
-_MOST_CELLS_WITH_TEXT, _MOST_NARROW_COLUMNS = 100, 6
+_MOST_CELLS_WITH_TEXT = 100
 _ANSWER_COLOURS = {Answer.YES: GOOD, Answer.NO: BAD, Answer.BORDERLINE: WARM}
 
 
@@ -289,7 +289,6 @@ def _heat_map(sweep: Sweep, axes: dict[str, dict[str, Any]], metric: str, what: 
         x_ticks=x_ticks,
         y_ticks=y_ticks,
         heat_map=HeatMap(values, texts),
-        wide=len(columns) > _MOST_NARROW_COLUMNS,
     )
 
 

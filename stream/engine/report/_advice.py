@@ -53,8 +53,7 @@ def _is_a_sum(report: Report) -> bool:
 
 def _answers(report: Report) -> list[str]:
     parts = []
-    for answer, standing in STANDING.items():
-        ending = standing + ", and too close to call" * (answer is Answer.BORDERLINE)
+    for answer, ending in (STANDING | {Answer.BORDERLINE: "too close to call"}).items():
         names = [f"'{printable(name)}'" for name, own in report.answers.items() if own is answer]
         if len(names) == 1:
             parts.append(f"The requirement {names[0]} is {ending}.")

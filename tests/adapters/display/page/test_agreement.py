@@ -1,6 +1,7 @@
 """The terminal, the notebook, the page and the methods paragraph say the same of a result."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -126,6 +127,17 @@ def test_a_long_sweep_hides_no_row_without_a_sign(page, tmp_path):
     page.get_by_role("button", name="Show all 54 rows").click()
     page.locator("#rows tbody tr").last.locator("td").last.click()
     expect(page.locator("#heading .name")).to_have_text("clerks=9, speed=6")
+
+
+def test_a_heat_maps_figures_keep_apart_on_a_phone(page, tmp_path):
+    grid = {"clerks": range(1, 9), "speed": [1000, 2000, 3000]}
+    result = ss.sweep(lambda rng, **at: day(rng, **at)["wait"] / 100, grid, runs=10, seed=1)
+    write_html(result, path := tmp_path / "sweep.html")
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto(path.as_uri())
+    expect(labels := page.locator(".heatmap-label")).to_have_count(24)
+    row = [label.bounding_box() for label in labels.all()[:8]]
+    assert all(left["x"] + left["width"] <= right["x"] for left, right in pairwise(row))
 
 
 def test_a_comparison(page, tmp_path):
