@@ -14,7 +14,7 @@ import numpy as np
 
 from steadystream._errors import InputError, InvalidObservation, listing
 from steadystream._types import Bools, Floats
-from steadystream.accumulators._base import LARGEST
+from steadystream.accumulators._base import LARGEST, LOG_OF_ZERO
 from steadystream.accumulators._moments import LONGEST_LEAF
 
 LONGEST_GAP = 1000  # periods between one time and the next
@@ -129,6 +129,7 @@ def read_block(
     skip: bool,
     where: str,
     longest_gap: float = math.inf,
+    log_weights: str | None = None,
 ) -> Block | None:
     """None for an empty block. `index` is that of the first row; `where` names the chain."""
     if hasattr(xs, "columns") or isinstance(xs, Mapping):
@@ -140,6 +141,9 @@ def read_block(
     clock = None if times is None else _times(times, len(rows), index, last_time, longest_gap)
     if surely_usable(rows):
         return Block(names, rows, clock, False)
+    if log_weights in names:
+        is_zero = np.isneginf(rows) & (np.array(names) == log_weights)
+        rows = np.where(is_zero, LOG_OF_ZERO, rows)
     usable: Bools = np.abs(rows) < LARGEST
     if not skip and not usable.all():
         row, column = (int(each) for each in np.argwhere(~usable)[0])

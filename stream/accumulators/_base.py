@@ -10,6 +10,7 @@ from steadystream._types import Floats
 
 # Leaves room to add up a block of values without overflow.
 LARGEST = 1e300
+LOG_OF_ZERO = -LARGEST / 10  # stands for a log weight of −inf, which no accumulator can hold
 
 
 class Accumulator(ABC):

@@ -81,6 +81,10 @@ class Series:
         return self.settings.weights
 
     @property
+    def log_weights(self) -> str | None:
+        return self.settings.log_weights
+
+    @property
     def n(self) -> int:
         return sum(chain.n for chain in self.chains)
 

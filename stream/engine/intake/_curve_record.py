@@ -4,6 +4,7 @@ import numpy as np
 
 from steadystream._errors import InputError
 from steadystream._types import Floats, Ints
+from steadystream.accumulators._base import LOG_OF_ZERO
 from steadystream.accumulators._batch_means import BatchMeans, longest_leaf
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._record import Record
@@ -123,7 +124,11 @@ class CurveRecord(Record):
         given: Floats = columns[self.plan.inputs[weight]][0]
         if weight.kind == "weight":
             return given
-        logs = given - self.first[self.plan.inputs[weight]]
+        place, counted = self.plan.inputs[weight], given > LOG_OF_ZERO
+        if self.first[place][0] <= LOG_OF_ZERO:
+            # Weights are held as multiples of the first that is not zero.
+            self.first[place] = given[counted.argmax()]
+        logs = np.where(counted, given - self.first[place], -np.inf)
         self.overflows += int(np.count_nonzero(logs > _LARGEST_LOG_WEIGHT))
         return np.asarray(np.exp(np.minimum(logs, _LARGEST_LOG_WEIGHT)))
 

@@ -55,6 +55,10 @@ class Sink(Protocol[E]):
     def weights(self) -> str | None:
         """The metric that holds them, which must not be negative."""
 
+    @property
+    def log_weights(self) -> str | None:
+        """The one that holds their logarithms, which may be −inf."""
+
     def begin(self, names: tuple[str, ...], timed: bool) -> None: ...
 
     def look(self, n: int) -> list[E]: ...
@@ -257,6 +261,7 @@ class Intake(Generic[E]):
             last_time=target.last_time if target else None,
             longest_gap=LONGEST_GAP * (sink.period or np.inf),
             skip=sink.skips_invalid,
+            log_weights=sink.log_weights,
             where=f" of chain {chain}" if sink.chain_count > 1 else "",
         )
         if block and sink.weights and sink.weights in block.names:

@@ -53,8 +53,8 @@ def notes_on(
     unsettled = any(each.grade in (Grade.DRIFTING, Grade.STUCK) for _, _, each in shown)
     if unsettled and evidence.source.divergences and evidence.settings.rules.is_default:
         notes.append(
-            "These draws follow the sampler's own tuning, so no warm-up is cut from them. If the "
-            "tuning was too short, lengthen it or set warmup."
+            "These draws follow the sampler's own tuning, so at most the first few are cut as "
+            "warm-up. If the tuning was too short, lengthen it or set warmup."
         )
     return notes
 
@@ -127,11 +127,15 @@ def _weights(shown: Shown, check: Check) -> list[str]:
     limit = RULE.largest_pareto_k
     name = "the exponential of " * bool(settings.log_weights)
     name += f"'{printable(settings.weight_name or '')}'"
-    return [
+    note = (
         f"Every estimate is weighted by {name}. The weights count for as much as {size:,.0f} equal "
         "ones (their effective sample size)."
-        + ("" if k is None else f" Their Pareto k is {k:.2f}; above {limit:g} is a warning.")
-    ]
+    )
+    if k is not None:
+        note += f" Their Pareto k is {k:.2f}; above {limit:g} is a warning."
+    if k is not None and k > limit and not check.found.weights.tail.rests_on_few.any():
+        note += " But the large weights are many here, so no few of them carry the result."
+    return [note]
 
 
 def _unseen_events(shown: Shown, check: Check, nouns: Nouns) -> Iterator[str]:
@@ -167,7 +171,8 @@ def _curves(shown: Shown) -> Iterator[str]:
             f"{name} has {len(values):,} points; its highest is {highest}, and its lowest {lowest}."
         )
         for side, share in ("below", curve.below), ("above", curve.above):
-            note += f" {percent(float(f'{share:.2g}'))} lies {side} its range." if share else ""
+            if share:
+                note += f" {percent(float(f'{share:.2g}'))} of the values lie {side} its range."
         with np.errstate(invalid="ignore"):
             rough = curve.nearly_empty & ~(curve.high - curve.low <= 2 * (width or np.inf))
         if count := int(rough.sum()):
@@ -214,7 +219,7 @@ def _heavy_tails(shown: Shown, check: Check) -> Iterator[str]:
             yield (
                 f"A few extreme values weigh heavily in {name}. Its interval is "
                 f"{widening[row]:.1f} times as wide to allow for larger ones that have yet to "
-                "come, and may still be too narrow."
+                "come, and may still be too narrow. A quantile is safer to quote."
             )
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from steadystream._types import Floats, Ints
+from steadystream.accumulators._base import LOG_OF_ZERO
 from steadystream.accumulators._batch_means import BatchMeans, longest_leaf
 from steadystream.accumulators._cells import Cells
 from steadystream.accumulators._record import Record
@@ -46,6 +47,9 @@ class Terms(Record):
             self._absorb_in_stretches(columns, durations)
             return
         is_log = weight.kind == "log_weight"
+        if is_log:
+            logs = np.where(columns[-1] > LOG_OF_ZERO, columns[-1], -np.inf)
+            columns = np.vstack([columns[:-1], logs])
         with np.errstate(divide="ignore"):
             exponents = columns[-1] / math.log(2) if is_log else np.log2(columns[-1])
         while len(exponents):

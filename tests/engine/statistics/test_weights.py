@@ -127,3 +127,19 @@ def test_a_negative_weight_is_refused_or_skipped(one_by_one):
 def test_weights_that_cannot_be_used_are_refused(arguments, cause):
     with pytest.raises(ss.InputError, match=cause):
         ss.analyze(tilted(100), **arguments)
+
+
+@pytest.mark.parametrize("one_by_one", [False, True])
+def test_a_log_weight_of_minus_infinity_is_a_weight_of_zero(one_by_one):
+    x = np.r_[-1.0, -2.0, noise(6000)]
+    options = {**OPTIONS, "curves": {"shares": "histogram(x, 0, 3, 6)"}, "warmup": 0}
+    logs = np.where(x > 0, 700.0, -np.inf)
+    given = ({"x": a, "lw": b} for a, b in zip(x.tolist(), logs.tolist(), strict=True))
+    report = ss.analyze(given if one_by_one else {"x": x, "lw": logs}, log_weights="lw", **options)
+    assert report.converged and report.n == len(x) and not report.skipped
+    assert report.metrics["x"].mean == pytest.approx(x[x > 0].mean())
+    shares = np.histogram(x[x > 0], 6, (0, 3))[0] / np.count_nonzero(x > 0)
+    assert report.curves["shares"].value == pytest.approx(shares)
+    assert ss.analyze({"x": x, "lw": logs - np.inf}, log_weights="lw").mean is None
+    with pytest.raises(ss.InvalidObservation, match="'x' is -inf"):
+        ss.analyze({"x": logs, "lw": x}, log_weights="lw")
