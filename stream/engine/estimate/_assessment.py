@@ -168,7 +168,9 @@ def summarise(
     )
     unknown = np.full(len(pool.mean), np.nan)
     firm = (cuts.z > RULE.firm_z) & (not cutting.ensemble)
-    origins, inefficiency = [chain.origin for chain in holders], kept.weight / error.ess
+    origins = [chain.origin for chain in holders]
+    # However antithetic a series is, one observation does not make a stay.
+    inefficiency = kept.weight / np.minimum(error.ess, kept.count)
     return Assessment(
         cuts=cuts,
         kept=kept,

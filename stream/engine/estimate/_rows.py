@@ -246,7 +246,7 @@ def _heaviest_tail(statistics: list[Linearised], effective: Floats) -> Tail:
         if len(tails.tapers) > 1:
             # It may reweight, and the largest weights seen are alike when far larger are missing.
             tails.tapers[:] = False
-        heaviest.append(tails.select(tails.rank.argmax(keepdims=True)))
+        heaviest.append(tails.select(tails.rank.argsort()[-1:]))
     return joined(heaviest)
 
 

@@ -71,6 +71,11 @@ def test_a_crossing_is_seen_whatever_came_before_the_first_stay(start):
     assert (report.observed, report.required) == pytest.approx((-6, 0), abs=0.2)
 
 
+def test_a_short_start_of_an_antithetic_series_is_no_stay():
+    report = ss.analyze(take(processes.ar(-0.95), 5000) + 9 * (T[:5000] < 4))
+    assert report.truncation >= 4 and not any("was level" in each for each in report.notes)
+
+
 def test_a_lone_spike_among_long_batches_is_no_visit():
     rng = np.random.default_rng(0)
     losses = rng.exponential(size=(50_000, 20)) * (rng.random((50_000, 20)) < 30 / 50_000)
