@@ -36,9 +36,7 @@ def with_curves(
 
 
 def _curve(vector: str, axes: list[str]) -> str:
-    # A correlation is called a*b, which a curve takes for a pattern that must match whole names.
-    entries = f"{vector}[*]" if "*" in vector else vector
-    return f"against(mean({entries!r}), {axes[0]!r})" if axes else f"mean({entries!r})"
+    return f"against(mean({vector!r}), {axes[0]!r})" if axes else f"mean({vector!r})"
 
 
 def _vectors(names: Any) -> dict[str, list[str]]:

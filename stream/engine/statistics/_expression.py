@@ -68,10 +68,11 @@ def columns_named(name: str, names: Sequence[str]) -> list[int]:
     """A metric; or else an array's entries, a vector's (x0, x1, ...), or what * stands for."""
     if name in names:
         return [names.index(name)]
-    if "*" in name:
-        return [i for i, each in enumerate(names) if fnmatchcase(each, name.replace("[", "[[]"))]
     entry = re.compile(re.escape(name) + r"\[.*\]" + r"|x\d+" * (name == "x")).fullmatch
-    return [i for i, each in enumerate(names) if entry(each)]
+    entries = [i for i, each in enumerate(names) if entry(each)]
+    if entries or "*" not in name:
+        return entries
+    return [i for i, each in enumerate(names) if fnmatchcase(each, name.replace("[", "[[]"))]
 
 
 def refusal(label: str, text: str, at: int, problem: str, option: str = "stats") -> InputError:

@@ -8,6 +8,7 @@ from loading import command, judge, load, saved, series_of
 from programs import run
 
 from steadystream import InputError
+from steadystream.engine import columns_named
 
 pytestmark = pytest.mark.filterwarnings("ignore::steadystream.adapters.files.FileWarning")
 MANY = np.random.default_rng(1).normal(5, 1, 1500).round(3).tolist()
@@ -189,6 +190,11 @@ def test_lammps_correlations_are_a_curve(tmp_path):
     run(tmp_path, "lmp", text=script)
     report = command("analyze", tmp_path / "lags.dat").report
     assert (list(report.metrics), report.n) == (["v_p*v_p"], 50)
+
+
+def test_an_array_with_a_star_in_its_name_is_no_pattern():
+    names = ["a*b[1]", "a*b[2]", "a*cb", "ab"]
+    assert (columns_named("a*b", names), columns_named("a*b", names[2:])) == ([0, 1], [0, 1])
 
 
 def test_a_time_step_that_was_cut_short_is_no_solution():
