@@ -8,16 +8,18 @@ the mean under both readings, with the flag. The figures come from a few batch s
 import math
 import re
 import shlex
+from functools import cached_property
 
 import numpy as np
 
 from steadystream._types import Floats
 from steadystream._wording import figure
 from steadystream.adapters.files.formats._format import FEW_LABELS, Format
+from steadystream.adapters.files.layout import _log_posterior
 from steadystream.adapters.files.layout._batch_sums import BatchSums
 from steadystream.adapters.files.layout._groups import Group
 from steadystream.adapters.files.layout._roles import Layout, Role
-from steadystream.adapters.files.table._clock_names import is_time
+from steadystream.adapters.files.table._clock_names import is_time, words_of
 from steadystream.adapters.files.table._labels import spelt
 from steadystream.adapters.files.table._notes import ABOUT_WEIGHTS
 from steadystream.adapters.files.table._rows import Rows, Table
@@ -56,18 +58,16 @@ class OtherReadings:
         free = [i for i, each in enumerate(layout.columns) if guess and each.role in roles]
         if group.time is None and layout.weight is None:
             weights = [i for i in free if i not in table.text and _WEIGHT.fullmatch(table.names[i])]
-            # A chain that has lost its header has the number of steps at each point first.
-            weights += [0] * (
-                0 in free and 0 in table.unnamed - table.text and len(table.names) > 2
-            )
             self._readings += [_Weighted(table, i, columns) for i in weights[:_MOST_OF_A_KIND]]
+            if 0 in free and 0 in table.unnamed - table.text and len(table.names) > 2:
+                self._readings.append(_HeaderlessChain(table, 0, columns))
             clocks = layout.having(Role.CLOCK) if guess or format.irregular else []
             times = [i for i in clocks if i in table.dates or is_time(table.names[i])][:1]
             # A time of events may not have been told for a clock, if its name is unusual.
             times = times or [i for i in free if i not in table.text and _may_be_time(table, i)]
             self._readings += [_OverTime(table, i, columns) for i in times[:_MOST_OF_A_KIND]]
         if format.settings.by != "none":
-            labels = [i for i in free if i in table.labels or _LABEL.fullmatch(table.names[i])]
+            labels = [i for i in free if i in table.labels or _is_label(table.names[i])]
             self._readings += [_ByLabel(table, i, columns) for i in labels[:_MOST_OF_A_KIND]]
 
     def look(self, rows: Rows, chain: int) -> None:
@@ -154,7 +154,6 @@ class _Weighted(_Reweighted):
         self.flag = "--log-weights" if self._log else "--weights"
         # A column that is called a weight needs no evidence that it matters, but a mere "w" does.
         self.sure = 0.0 if found and len(self._name) > 1 else _SURE
-        self._counts = found is None
         self._largest = -math.inf
 
     def add(self, cells: Floats, values: Floats, chain: int) -> bool:
@@ -165,11 +164,55 @@ class _Weighted(_Reweighted):
                 math.exp(self._largest - largest) if largest > self._largest else 1
             )
             weights, self._largest = np.exp(weights - largest), largest
-        if (weights < 0).any() or (self._counts and (np.fmax(weights // 1, 1) != weights).any()):
+        if (weights < 0).any():
             return False
         self._plain.add(values)
         self._weighted.add(values, np.where(np.isfinite(weights), weights, 0.0))
         return True
+
+
+class _HeaderlessChain(_Weighted):
+    """A weight, minus the log posterior, and the parameters.
+
+    Whole numbers may be the steps spent at each point. But many a table begins with a positive
+    column, so fractions are taken for weights only if the first rows have the rest of that form.
+    """
+
+    def __init__(self, table: Table, column: int, compared: list[int]) -> None:
+        super().__init__(table, column, compared)
+        self._numeric = [i for i in range(len(table.names)) if i not in table.text]
+        self._first_rows: list[Floats] = []
+        self._room = _log_posterior.MOST_ROWS
+        self._whole_numbers = True
+
+    def add(self, cells: Floats, values: Floats, chain: int) -> bool:
+        if self._room:
+            self._first_rows.append(
+                cells[: self._room, self._numeric[: _log_posterior.MOST_COLUMNS]]
+            )
+            self._room -= len(self._first_rows[-1])
+        if self._whole_numbers:
+            weights = cells[:, self._column]
+            self._whole_numbers = bool((np.fmax(weights // 1, 1) == weights).all())
+        if not super().add(cells, values, chain):
+            return False
+        return self._room > 0 or self._whole_numbers or self._begins_as_a_chain
+
+    def remark(self, names: tuple[str, ...]) -> str | None:
+        remark = super().remark(names)
+        if remark is None or self._whole_numbers:
+            return remark
+        # While there is room the first rows may still grow, so the answer must not be kept.
+        is_chain = self._has_form_of_chain() if self._room else self._begins_as_a_chain
+        return remark if is_chain else None
+
+    @cached_property
+    def _begins_as_a_chain(self) -> bool:
+        return self._has_form_of_chain()
+
+    def _has_form_of_chain(self) -> bool:
+        rows = np.concatenate(self._first_rows)
+        return rows.shape[1] > 2 and _log_posterior.is_minus_log_posterior(rows[:, 1], rows[:, 2:])
 
 
 class _OverTime(_Reweighted):
@@ -251,6 +294,10 @@ class _ByLabel(_Reading):
             f"{spellings[low]!r} to {figure(means[high], spread)} for {spellings[high]!r}. For a "
             f"row for each, pass --by {shlex.quote(self._name)}."
         )
+
+
+def _is_label(name: str) -> bool:
+    return _LABEL.fullmatch(words_of(name)) is not None
 
 
 def _may_be_time(table: Table, column: int) -> bool:
