@@ -86,6 +86,7 @@ _OPTIONS = {each.name for each in fields(Settings)} - {
     "log_weights",
     "path",
     "for_curves",
+    "line_kinds",
 }
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from steadystream._errors import InputError
+from steadystream.adapters.files._chain_queue import ChainQueue
 from steadystream.adapters.files._reader import Preview, Reader, Survey, preview
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files._splitter import Block, TooManyChains
@@ -36,7 +37,9 @@ def open_reader(
         opened = Opened(pieces_of(opened))
     refuse_containers(settings)
     if (so_far := opened.so_far) is None:
-        return Reader(settings), opened.pieces
+        reader = Reader(settings)
+        reader.queue = ChainQueue()
+        return reader, opened.pieces
     return _prepared(lambda reader: so_far(), settings), opened.pieces
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from steadystream._errors import InputError
+from steadystream.adapters.files._chain_queue import ChainQueue
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files._splitter import Block, Splitter
 from steadystream.adapters.files.continuity._restarts import Policy
@@ -20,13 +21,17 @@ from steadystream.adapters.files.formats._detect import Parser
 from steadystream.adapters.files.formats._format import WHAT_TO_TRY, Container, Format
 from steadystream.adapters.files.layout._assign import assign_roles
 from steadystream.adapters.files.layout._clocks import Trust
+from steadystream.adapters.files.layout._data_sets import with_data_sets
 from steadystream.adapters.files.layout._groups import Group
 from steadystream.adapters.files.layout._roles import Layout
+from steadystream.adapters.files.table._line_kinds import LineKinds
 from steadystream.adapters.files.table._notes import Notes, count
 from steadystream.adapters.files.table._rows import Rows, Table, join
 
 if TYPE_CHECKING:
     from steadystream.adapters.files.transport._recipe import Recipe
+
+_OTHER_TABLE = "a row of another table (see --table)"
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,7 @@ class Preview:
 
     tables: int = 1
     splits: bool = False  # the format's column of groups has several labels
+    line_kinds: LineKinds | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,8 @@ def preview(pieces: Iterable[bytes], settings: Settings, *, growing: bool = Fals
                 return Preview()
     if not growing:
         list(parser.finish(whole=True))
-    return Preview(parser.tables, parser.dialect.group is not None and parser.dialect.splits)
+    dialect = parser.dialect
+    return Preview(parser.tables, dialect.group is not None and dialect.splits, dialect.line_kinds)
 
 
 def _conditions(table: Table) -> object:
@@ -75,12 +82,14 @@ class Reader:
         self.notes.account.forgiving = settings.skip_unreadable
         if container is not None:  # what comes out of one is rows already, or a sheet as text
             settings = replace(settings, format="tsv", encoding=None)
+        settings = replace(settings, line_kinds=seen.line_kinds)
         self.settings, self._seen = settings, seen
         self.container = container(self.notes, settings) if container else None
         self.table: Table | None = None
         self.layout: Layout | None = None
         self.recipe: Recipe | None = None  # for --transport
         self.survey: Callable[[], Survey] = Survey  # reads the file through, where that can be
+        self.queue: ChainQueue | None = None  # where it cannot
         self._policy = policy or Policy(settings.restart)
         self._parser = Parser(settings, self.notes)
         self.notes.account.unit = self.dialect.unit
@@ -200,10 +209,10 @@ class Reader:
     def _select(self, parsed: list[Rows]) -> Iterator[Block]:
         wanted, account = self.settings.table, self.notes.account
         for (number, _), group in groupby(parsed, lambda rows: (rows.table.number, rows.chain)):
-            rows = join(list(group))
+            rows = with_data_sets(join(list(group)), self.settings)
             account.parsed += len(rows)
             if number < self._seen.tables or wanted not in (None, "all", number):
-                account.leave_out("a row of another table (see --table)", rows.lines[0], len(rows))
+                account.leave_out(_OTHER_TABLE, rows.lines[0], len(rows))
                 continue
             account.rows[number] += len(rows)
             if self.table is None or number != self.table.number:
@@ -267,13 +276,24 @@ class Reader:
         self.notes.warn(f"passing over table {number}: {why}", kind="refusal")
 
     def _release(self, *, final: bool) -> Iterator[Block]:
+        if self._splitter is None and self._held and self._is_preamble(self._held[0].table):
+            for rows in self._held:
+                self.notes.account.leave_out(_OTHER_TABLE, rows.lines[0], len(rows))
+            self._held = []
         if self._splitter is None and self._held:
             self._held = [
                 join(list(part)) for _, part in groupby(self._held, lambda each: each.chain)
             ]
             self._lay_out(self._held[0], final)
-        if (splitter := self._splitter) is None:
-            return
+        if self._splitter is not None:
+            blocks = self._split(self._splitter, final)
+            yield from self.queue.pass_on(blocks, final=final) if self.queue else blocks
+
+    def _is_preamble(self, table: Table) -> bool:
+        """Its format is gone, and with it what its columns mean."""
+        return self.settings.table is None and table.number <= self._parser.preamble
+
+    def _split(self, splitter: Splitter, final: bool) -> Iterator[Block]:
         held, self._held = self._held, []
         for rows in held:
             self._passed = rows.table.number

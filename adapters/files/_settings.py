@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from steadystream._errors import InputError
+from steadystream.adapters.files.table._line_kinds import LineKinds
 from steadystream.adapters.files.table._notes import listing
 
 POLICIES = ("keep-first", "keep-last", "keep-all")
@@ -37,6 +38,7 @@ class Settings:
     path: Path | None = None  # of the file being read, for formats that keep names beside it
     # The names that curves use, if the monitor is to make any, and then of a format's vectors too.
     for_curves: tuple[str, ...] | None = None
+    line_kinds: LineKinds | None = None  # that a look through the file has shown
     transport: str | None = None
     given: tuple[str, ...] = ()  # each is NAME=VALUE
 

@@ -12,6 +12,7 @@ from steadystream._types import Floats, Ints
 from steadystream.adapters.files.continuity._missing_values import MissingValues
 from steadystream.adapters.files.continuity._restarts import Policy, Restarts
 from steadystream.adapters.files.formats._format import Format
+from steadystream.adapters.files.layout._data_sets import PooledDataSets
 from steadystream.adapters.files.layout._groups import Group, Groups
 from steadystream.adapters.files.layout._other_readings import OtherReadings
 from steadystream.adapters.files.layout._roles import Layout
@@ -77,6 +78,8 @@ class Splitter:
         self._labels: set[tuple[Group, float]] = set()
         self._rising = dict.fromkeys(layout.rising, -math.inf)
         self._rows = 0
+        told_apart = (layout.chain, layout.group, format.settings.by) != (None, None, None)
+        self._data_sets = None if told_apart else PooledDataSets(layout)
 
     def feed(self, rows: Rows) -> Iterator[Block]:
         for turn in self._turns(rows):
@@ -91,7 +94,7 @@ class Splitter:
 
     def remarks(self, final: bool) -> dict[str, str]:
         """Where another reading of the table would move a result."""
-        remarks: dict[str, str] = {}
+        remarks = self._data_sets.remarks() if self._data_sets else {}
         for group, others in self._others.items():
             for subject, remark in others.remarks(final).items():
                 remarks[subject if group.label is None else f"{subject} {group.label}"] = remark
@@ -149,6 +152,8 @@ class Splitter:
         if chain == 0 and group is next(iter(self.chains)):
             self._check_rising(rows)
         self._others[group].look(rows, chain)
+        if self._data_sets:
+            self._data_sets.look(rows)
         table = 1 if self._format.settings.table == "all" else rows.table.number
         return Block(rows, self._layout, group, chain, table)
 

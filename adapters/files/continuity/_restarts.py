@@ -18,6 +18,7 @@ _AHEAD = 8  # rows after a fall by which it is judged
 _REMEMBERED = 2**16  # steps
 _SHORTEST_CHAIN = 16
 _LONG_RISE = 32  # rows
+_LEAST_REACH = 1024  # rows
 _FAR = 8  # gaps
 
 
@@ -74,11 +75,13 @@ class Restarts:
         parts = [each for each in (self._held, rows and self._unsuperseded(rows)) if each]
         rest, self._held = join(parts) if parts else None, None
         while rest:
-            steps = rest.values[:, self._column]
+            # Each of many short chains must not search through the rows of all that follow.
+            reach = max(_LEAST_REACH, 4 * self._length) if self._part else None
+            steps = rest.values[:reach, self._column]
             if self._skipping:
                 repeats = _first(~(steps <= self._history[-1]))
                 self._skip(rest[:repeats])
-                rest, self._skipping = rest[repeats:], repeats == len(rest)
+                rest, self._skipping = rest[repeats:], repeats == len(steps)
             elif plain := _first(self._falls(steps)):
                 yield from self._keep(rest[:plain])
                 rest = rest[plain:]
@@ -136,6 +139,8 @@ class Restarts:
         previous = np.full(values.shape[1], np.nan) if self._previous is None else self._previous
         steps = values[:, self._column]
         tied = np.flatnonzero(steps == np.append(previous[self._column], steps[:-1]))
+        if not len(tied):
+            return tied
         rows, before = values[tied], np.where(tied[:, None] > 0, values[tied - 1], previous)
         same = ((rows == before) | (np.isnan(rows) & np.isnan(before))).all(axis=1)
         decimals = np.delete(np.nan_to_num(rows * 100) % 1 > 1e-6, self._column, axis=1).any(axis=1)
@@ -187,7 +192,7 @@ class Restarts:
     def _is_spike(self, ahead: Floats) -> bool:
         """Whether the last step is damaged, as when a restart writes on after half a line."""
         gaps = np.diff(self._history[-_AHEAD:])
-        leapt = len(gaps) > 2 and _are_regular(gaps[:-1]) and gaps[-1] > _FAR * gaps[0]
+        leapt = len(gaps) > 2 and gaps[-1] > _FAR * gaps[0] and _are_regular(gaps[:-1])
         return bool(leapt and ahead[0] < self._history[-1])
 
     def _skip(self, rows: Rows) -> None:

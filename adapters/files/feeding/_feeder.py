@@ -16,9 +16,8 @@ from steadystream.adapters.files.feeding._weighing import settle_weight
 from steadystream.adapters.files.layout._groups import Group
 from steadystream.adapters.files.layout._roles import Layout
 from steadystream.adapters.files.table._notes import ABOUT_WEIGHTS
+from steadystream.adapters.files.table._rows import MANY_CHAINS
 from steadystream.engine import Event, Intake, Monitor, configure, notes_of, settings_of
-
-_MANY_CHAINS = 100
 
 
 @dataclass
@@ -67,7 +66,7 @@ class Feeder:
 
     def place(self, block: Block) -> Place:
         if (key := (block.group.label, block.chain)) not in self.places:
-            if len(self.places) == _MANY_CHAINS:
+            if len(self.places) == MANY_CHAINS:
                 self._reader.survey()  # which refuses too many, before they have filled the memory
             awaited = self._awaited[block.group.label]
             self.places[key] = awaited.pop(0) if awaited else self._new_place(block.group)

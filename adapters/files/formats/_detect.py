@@ -104,6 +104,11 @@ class Parser:
         return self._text.tables
 
     @property
+    def preamble(self) -> int:
+        """The tables that have turned out only to precede one in another format."""
+        return self._text.preamble
+
+    @property
     def has_figures(self) -> bool:
         """Whether there are numbers in text in which no table has been found."""
         return self._text.has_figures

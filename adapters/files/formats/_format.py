@@ -9,6 +9,7 @@ from steadystream._errors import InputError
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files.source._sources import MAGIC
 from steadystream.adapters.files.table._labels import Labels
+from steadystream.adapters.files.table._line_kinds import LineKinds
 from steadystream.adapters.files.table._names import matches
 from steadystream.adapters.files.table._notes import Notes
 from steadystream.adapters.files.table._rows import CHAIN, MOST_CHAINS, Rows
@@ -39,6 +40,7 @@ class Format:
 
     # What it knows of its columns.
     plain: ClassVar[bool] = False  # any program may write it, so runs may be stacked in it
+    has_free_names: ClassVar[bool] = False  # each record names its values as its writer pleases
     step: str | None = None  # counts the program's steps, so repeats only at a restart
     clocks: ClassVar[str | None] = None  # other columns of steps or time
     guess_steps: ClassVar[bool] = True  # if not, a column called "time" or "chain" is a metric
@@ -78,6 +80,8 @@ class Format:
         self.between_stages = False
         self._column_labels: dict[tuple[int, str], Labels] = {}  # of the latest table
         self.splits = True  # by its `group`; some formats must first see several labels there
+        self.line_kinds: LineKinds | None = None  # so far, if its lines have names of their own
+        self.sparse = False  # each group has only some of the columns, so any may begin empty
 
     def label(self, name: str) -> str:
         """How a column's name is shown."""
@@ -96,6 +100,9 @@ class Format:
 
     def name_in_group(self, column: str, label: str) -> str:
         return f"{column}[{label}]" if label else column
+
+    def is_in_group(self, column: str, label: str) -> bool:
+        return True
 
     def held_until(self, label: str) -> str | None:
         """The column of times, if each value of this group is a level that holds until the next."""

@@ -67,7 +67,7 @@ class _Assignment:
         diverging = next(iter(self._called(_DIVERGING)), None)
         own = self._called(self._format.step)
         self._give_what_is_defined(own, diverging)
-        empty = [] if asked else self._empty()
+        empty = [] if asked or (group is not None and self._format.sparse) else self._empty()
         paces = self._paces(chain, group)
         clocks = [*paces, *self._called(self._format.clocks)]
         step, trust = self._step(own, paces, time)

@@ -73,16 +73,22 @@ class Groups:
 
     def _part(self, label: str, rows: Rows) -> Group | None:
         layout, table = self._layout, self._table
-        numeric = [i for i in range(len(table.names)) if i not in table.text]
-        named = {i: self._format.name_in_group(table.names[i], label) for i in numeric}
+        named = {
+            i: self._format.name_in_group(name, label)
+            for i, name in enumerate(table.names)
+            if i not in table.text and self._format.is_in_group(name, label)
+        }
+        asked, watched = (
+            [i for i in each if i in named] for each in (layout.asked, layout.watched)
+        )
         if layout.patterns:
-            columns, lacking = list(dict.fromkeys(layout.asked + self._matching(named))), []
+            columns, lacking = list(dict.fromkeys(asked + self._matching(named))), []
         else:
             # The lines of a log need not all have the same names.
-            guessed = [] if layout.asked or not self._format.guess_steps else layout.watched
+            guessed = [] if layout.asked or not self._format.guess_steps else watched
             lacking = [i for i in guessed if math.isnan(rows.values[0, i])]
-            lacking = [] if len(lacking) == len(layout.watched) else lacking
-            columns = [i for i in layout.watched if i not in lacking]
+            lacking = [] if len(lacking) == len(watched) else lacking
+            columns = [i for i in watched if i not in lacking]
         held = self._format.held_until(label)
         time = layout.time if held is None else table.names.index(held)
         names = tuple(named[i] for i in columns)
@@ -90,7 +96,7 @@ class Groups:
 
     def _matching(self, named: dict[int, str]) -> list[int]:
         """A pattern with * finds only metrics, but a whole name finds any column."""
-        usual = self._layout.watched
+        usual = [i for i in self._layout.watched if i in named]
         self._names_met += [named[i] for i in usual][: _MOST_LISTED - len(self._names_met)]
         columns = []
         for pattern in self._layout.patterns:

@@ -1,6 +1,7 @@
 """What its name alone says of a column that may count steps or time."""
 
 import re
+from functools import lru_cache
 
 from steadystream.adapters.files.table._names import without_unit
 
@@ -20,8 +21,9 @@ _DATED = re.compile(
 _SPAN = re.compile(r"(min(ute)?|hour|day|tick)s?")
 
 
+@lru_cache(maxsize=1024)  # a log asks about the same few names at every line
 def words_of(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", without_unit(name).lower()))
+    return " ".join(re.findall(r"[^\W_]+", (without_unit(name) or name).lower()))
 
 
 def is_step(name: str) -> bool:

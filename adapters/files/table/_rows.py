@@ -13,6 +13,7 @@ from steadystream.adapters.files.table._labels import Labels
 from steadystream.adapters.files.table._setup import Setup
 
 MOST_COLUMNS, MOST_CHAINS = 100_000, 10_000
+MANY_CHAINS = 100  # beyond these, they are counted before a monitor makes room for them
 CHAIN = re.compile(r"\.?(chain|walker|replica|replication)([_ ]?(id|no|num|number|_))?", re.I)
 
 
@@ -38,19 +39,27 @@ class Rows:
     values: Floats  # rows x columns, NaN where a cell holds no number
     lines: Ints  # the line of each row, counting from 1
     chain: int = 0  # where the format itself keeps chains apart
+    data_sets: Ints | None = None  # of each row, from 0, once blank lines have parted the table
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, which: slice | np.ndarray) -> "Rows":
-        return replace(self, values=self.values[which], lines=self.lines[which])
+        sets = None if self.data_sets is None else self.data_sets[which]
+        return Rows(self.table, self.values[which], self.lines[which], self.chain, sets)
+
+    def data_set_numbers(self) -> Ints:
+        return np.zeros_like(self.lines) if self.data_sets is None else self.data_sets
 
 
 def join(parts: list[Rows]) -> Rows:
     if len(parts) == 1:
         return parts[0]
     values = np.concatenate([part.values for part in parts])
-    return replace(parts[-1], values=values, lines=np.concatenate([part.lines for part in parts]))
+    lines, sets = np.concatenate([part.lines for part in parts]), None
+    if parts[-1].data_sets is not None:
+        sets = np.concatenate([part.data_set_numbers() for part in parts])
+    return replace(parts[-1], values=values, lines=lines, data_sets=sets)
 
 
 def check_width(columns: int) -> None:

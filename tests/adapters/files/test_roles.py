@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
-from loading import as_file, chains_of, command, judge, load, saved, series_of
+from loading import Pipe, as_file, chains_of, command, judge, load, saved, series_of
 
 import steadystream as ss
 from steadystream.adapters.cli import main
@@ -270,12 +270,25 @@ def test_too_many_columns_are_refused_before_they_are_read(gap):
         load(gap.join(["1.5"] * 100_001) + "\n")
 
 
-def test_too_many_chains_are_refused_before_the_monitor_has_them():
+@pytest.mark.parametrize("source", [as_file, Pipe])
+def test_too_many_chains_are_refused_before_the_monitor_has_them(source):
     text = csv(chain=np.arange(10_001).repeat(20), x=np.resize(E, 200_020))
     monitor = ss.Monitor(auto_stop=False)
     with pytest.raises(ss.InputError, match="over 10,000 chains"):
-        ss.run(read(as_file(text)), chunks=True, monitor=monitor)
+        ss.run(read(source(text.encode())), chunks=True, monitor=monitor)
     assert monitor.chains <= 101
+
+
+def test_many_stacked_chains_come_through_a_pipe_whole():
+    values = E.reshape(150, 40)
+    text = csv(step=np.tile(np.arange(40), 150), x=values.ravel())
+    assert chains_of(Pipe(text.encode()), "x") == values.tolist()
+
+
+def test_a_pipe_with_many_walkers_is_not_held_back_until_its_end():
+    pipe = Pipe(csv(walker=np.arange(300_000) % 150, x=np.resize(E, 300_000)).encode())
+    assert any(block.chain == 149 for block in read(pipe))
+    assert pipe.read(1)
 
 
 FRAMES = "".join("9\nframe\n" + f"1 {x} 0.5 0.5\n" * 9 for x in E[:200])
@@ -393,7 +406,71 @@ def test_a_name_that_comes_twice_on_a_line_is_two_columns():
 def test_kinds_of_line_with_names_of_their_own_can_each_be_read(step, trains):
     text = log(*[step + "train_loss={train}"] * trains, step + "valid_loss={valid}")
     assert series_of(text, "valid_loss") == {"valid_loss": VALID}
-    assert series_of(text, restart="keep-all") == {"train_loss": np.repeat(TRAIN, trains).tolist()}
+    both = {"train_loss": np.repeat(TRAIN, trains).tolist(), "valid_loss": VALID}
+    assert series_of(text, restart="keep-all") == both
+    assert series_of(text, "train_loss", "valid_loss", restart="keep-all") == both
+    assert series_of(Pipe(text.encode()), restart="keep-all") == both
+
+
+def test_a_name_that_kinds_of_line_share_is_kept_apart():
+    text = log("step={i} loss={train} lr=1 took={train}", "epoch={i} acc={valid} took={valid}")
+    assert series_of(text) == {
+        "loss": TRAIN,
+        "lr": [1] * 1000,
+        "took[loss]": TRAIN,
+        "acc": VALID,
+        "took[acc]": VALID,
+    }
+    assert series_of(text, "took[acc]") == {"took[acc]": VALID}
+    assert judge(text).metrics["acc"].mean == ss.analyze(VALID).mean
+
+
+def test_a_kind_of_line_that_comes_late_is_read_from_a_file_and_told_of_in_a_pipe():
+    text = "step=0 train_loss=1\n" * 1500 + log("train_loss={train}", "valid_loss={valid}")
+    assert series_of(text, restart="keep-all")["valid_loss"] == VALID
+    assert judge(Pipe(text.encode())).notes[0].startswith("'valid_loss' was not read")
+
+
+def test_kinds_of_line_may_share_their_clocks_and_a_duration():
+    text = log("epoch={i} train_loss={train} time={valid}", "epoch={i} acc={valid} time={train}")
+    found = series_of(text)
+    assert found == {
+        "train_loss": TRAIN,
+        "time[train_loss]": VALID,
+        "acc": VALID,
+        "time[acc]": TRAIN,
+    }
+    assert len(series_of(text, "time")["time"]) == 2000
+
+
+def test_kinds_of_line_in_a_preamble_give_way_to_a_table_in_a_pipe_too():
+    text = "cells=40\nlayers=3\n" * 20 + log("{i} {train}")
+    assert series_of(text) == series_of(Pipe(text.encode())) == {"x1": TRAIN}
+
+
+def test_json_keys_that_are_not_read_are_told_of_in_the_report():
+    text = log('{{"step": {i}, "loss": {train}}}', '{{"step": {i}, "eval_loss": {valid}}}')
+    assert judge(text).notes[0].startswith("'eval_loss' was not read")
+    assert judge(text, columns="loss").notes == ()
+
+
+@pytest.mark.parametrize("cell", ["aGk=", "/item?size=7"])
+def test_an_equals_sign_in_a_cell_does_not_make_a_table_a_log_of_pairs(cell):
+    assert series_of(log(f"{{i}},200,{{train}},{cell},GET"), "3") == {"x2": TRAIN}
+
+
+def test_netlogos_box_may_be_as_wide_as_its_table():
+    head = (
+        '"BehaviorSpace results (NetLogo 7.0.3)"\n"model.nlogox"\n'
+        '"min-pxcor","max-pxcor","min-pycor","max-pycor"\n"0","11","0","11"\n'
+        '"[run number]","density","[step]","count turtles"\n'
+    )
+    text = head + log('"1","50","{i}","{train}"', '"2","60","{i}","{valid}"')
+    note = judge(text, columns="count turtles").notes[0]
+    assert note.endswith("pass --by '[run number]'.")
+    found = series_of(text, by="[run number]")
+    assert list(found) == ["density[1]", "count turtles[1]", "density[2]", "count turtles[2]"]
+    assert (found["count turtles[1]"], found["count turtles[2]"]) == (TRAIN, VALID)
 
 
 @pytest.mark.parametrize("name", ["response_time", "n"])

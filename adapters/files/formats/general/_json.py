@@ -57,7 +57,7 @@ def _flatten(value: Any, path: str) -> Iterator[tuple[str, float | str]]:
 
 class JsonLines(Bulk):
     name = "jsonl"
-    plain = True
+    plain = has_free_names = True
     ends_lines = False
 
     @classmethod
@@ -139,6 +139,7 @@ class JsonArray(Document):
     """Takes text in pieces of any size, and reads each record as soon as it is whole."""
 
     name = "json"
+    has_free_names = True
     # The start of an array that holds the records, and is not itself one line's record.
     opening = re.compile(r"\s*\[(\s*[{\[]|[ \t]*\n\s*[-\dN]|[-+.\deE, ]{65536})")
     unit = "record"

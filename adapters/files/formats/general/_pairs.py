@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files.formats.text import _cells
 from steadystream.adapters.files.formats.text._dialect import Dialect
-from steadystream.adapters.files.formats.text._records import Record, measured_in
+from steadystream.adapters.files.formats.text._line_sorter import LineSorter
+from steadystream.adapters.files.formats.text._records import AtLine, Record, measured_in
+from steadystream.adapters.files.table._line_kinds import ENOUGH, MOST_KINDS
 from steadystream.adapters.files.table._names import matches
 from steadystream.adapters.files.table._notes import Notes
 
@@ -31,15 +33,15 @@ _NO_KIND = re.compile(
     r"(?i:trace|debug|info|notice|warn(ing)?|error|critical|fatal)|[A-Z]|[AP]M|UTC|GMT"
     r"|Mon|Tue|Wed|Thu|Fri|Sat|Sun|Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec"
 )
-_MOST_KINDS = 12  # of lines; more are names of users or hosts, and not of quantities
 _MOST_NAMES = 1000
+_FEW_CELLS = 2  # of bare figures, such as a time and a step, that may stand beside the pairs
 _TABLE = 20  # lines of figures together that show the pairs to have been a preamble
-_ENOUGH = 5  # lines with the same names, since a banner of settings looks like one
 
 
 class Pairs(Dialect):
     name = "pairs"
     ends_lines = False
+    has_free_names = True
     group = _LABEL
     added = _WORDS
 
@@ -51,18 +53,22 @@ class Pairs(Dialect):
         self.splits = False
         self._met_wanted = False  # a line has had a name that the user gave
         self._unwanted: Counter[str] = Counter()  # the names of the lines before it
+        self._sorter = LineSorter(notes, settings, _LABEL)
+        self.line_kinds = self._sorter.kinds
 
     @classmethod
     def recognises_run(cls, lines: list[str]) -> bool:
         """Whether the last of these lines has numbers under the same names as several before it."""
         if "=" not in lines[-1] or not (names := _numeric_names(lines[-1])):
             return False
-        return sum(_numeric_names(line) == names for line in lines) >= _ENOUGH
+        if _figures_in_cells(lines[-1]) > max(_FEW_CELLS, len(names)):
+            return False  # a table's row, with an address or the like in one of its cells
+        return sum(_numeric_names(line) == names for line in lines) >= ENOUGH
 
     def records(self, line: str, number: int) -> list[Record] | None:
         if line.lstrip().startswith(self.comment) or "=" not in line:
             self._others.append((number, line))
-            return []
+            return self.last_records() if self.gives_way() else []
         self._others.clear()
         record: dict[str, float | str] = {}
         for name, column, cell, unit in _pairs(line):
@@ -81,7 +87,24 @@ class Pairs(Dialect):
         if not self._is_wanted(record, number):
             return []
         record[_LABEL], record[_WORDS] = self._label(line), _all_words(line)
-        return [record]
+        if self.settings.columns and not self._met_wanted:
+            return [record]
+        return self._noting_groups(self._sorter.add(AtLine(number, record)))
+
+    def last_records(self) -> list[Record]:
+        return self._noting_groups(self._sorter.release())
+
+    def is_in_group(self, column: str, label: str) -> bool:
+        return self._sorter.table is None or self._sorter.table.has(label, column)
+
+    def name_in_group(self, column: str, label: str) -> str:
+        table = self._sorter.table
+        return super().name_in_group(column, table.suffix(column, label) if table else label)
+
+    def _noting_groups(self, records: list[Record]) -> list[Record]:
+        if self._sorter.table is not None:
+            self.sparse = self.splits = True
+        return records
 
     def _is_wanted(self, record: Record, number: int) -> bool:
         """Each kind of line may have names of its own, so those that are asked for pick a kind."""
@@ -105,8 +128,9 @@ class Pairs(Dialect):
         label = " ".join(filter(_KIND.fullmatch, _words(before)))
         if label in self._labels or len(self._labels) < _MOST_NAMES:
             self._labels[label] += 1
-            if self._labels[label] == _ENOUGH:
-                self.splits = 1 < sum(n >= _ENOUGH for n in self._labels.values()) <= _MOST_KINDS
+            if self._labels[label] == ENOUGH:
+                labels = sum(lines >= ENOUGH for lines in self._labels.values())
+                self.splits = self.sparse or 1 < labels <= MOST_KINDS
         return label
 
     def gives_way(self) -> list[tuple[int, str]]:
@@ -163,6 +187,11 @@ def _factor(unit: str, wanted: str) -> float:
         if unit in scales and wanted in scales:
             return scales[unit] / scales[wanted]
     return math.nan
+
+
+def _figures_in_cells(line: str) -> int:
+    cells = re.split(r"[,;\t]", _PAIR.sub("=", line))
+    return sum(_cells.number(cell) is not None for cell in cells)
 
 
 def _numeric_names(line: str) -> list[str]:

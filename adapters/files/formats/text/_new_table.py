@@ -8,6 +8,7 @@ from steadystream.adapters.files.formats.text._row_parser import RowParser
 from steadystream.adapters.files.formats.text._sniff import Line, Shape, Start, header_in, shape_of
 
 Delimiters = list[str | None]
+_ONE_ROW = 2  # lines, with a blank one below it
 
 
 def under_own_header(
@@ -38,7 +39,9 @@ def under_prose(
     return _start(row, shape, header)
 
 
-def under_box(row: Line, prose: Line, old: RowParser, known: list[str]) -> Start | None:
+def under_box(
+    row: Line, prose: Line, old: RowParser, known: list[str], box_lines: int
+) -> Start | None:
     """The table that `row` begins below a sheet's box of settings or summaries.
 
     Less evidence will do than for `under_prose`, since the few rows of a box are little to lose.
@@ -49,8 +52,10 @@ def under_box(row: Line, prose: Line, old: RowParser, known: list[str]) -> Start
     header = header_in(prose.text, shape.delimiter, shape.width)
     if header is None or header == known or any(_cells.number(x) is not None for x in header):
         return None
-    # A message with commas in it may stand between two rows of the same table.
+    # A message with commas in it may stand between two rows of the same table. But it is not
+    # quoted cell by cell, and seldom comes just after the first.
     alike = (shape.width, shape.text) == (old.width, old.table.text)
+    alike &= box_lines > _ONE_ROW and prose.text.count('"') < 2 * shape.width
     if alike and not {name for name in header if name} & set(known):
         return None
     return _start(row, shape, header)

@@ -11,6 +11,7 @@ import numpy as np
 from steadystream._types import Floats, Ints
 from steadystream.adapters.files._settings import Settings
 from steadystream.adapters.files.formats.text import _cells
+from steadystream.adapters.files.formats.text._blank_lines import BlankLines
 from steadystream.adapters.files.formats.text._dialect import Bulk, Dialect, Plain
 from steadystream.adapters.files.formats.text._new_table import (
     under_box,
@@ -52,6 +53,7 @@ class TextParser:
             named = [each for each in dialects if each.recognises_path(settings.path)]
         self.dialect: Dialect = (named[0] if named else Plain)(notes, settings)
         self.tables = 0  # the number of the latest, or of the first that it continues
+        self.preamble = 0  # the tables of a dialect that has given way to a plain table
         self._begun = 0
         self._repeat = False  # the next row is the last one again
         self._detect = self._guessed = settings.format is None and not named
@@ -64,6 +66,7 @@ class TextParser:
         self._sniffer, self._unfolder = Sniffer(), Unfolder()
         self._layout: RowParser | None = None
         self._header: list[str] = []
+        self._blank_lines = BlankLines()
         self._prose: Line | None = None  # the latest line that was no row: a header, perhaps
         self._interrupted = False  # there has been such a line since the last row
         self._noisy = False  # the last text had such lines, so the next probably has too
@@ -85,8 +88,10 @@ class TextParser:
         return bool(self._numbers_above)
 
     def feed(self, text: str, *, final: bool = False) -> list[Rows]:
-        for piece in filter(None, self._unfolder.feed(text, self._quotes_cells, final)):
-            if not self._all_rows(piece):
+        for piece, joined in self._unfolder.feed(text, self._quotes_cells, final):
+            if joined and not self._skim:
+                self._blank_lines.continue_line(self.lines + 1, joined)
+            if piece and not self._all_rows(piece):
                 self._noisy = False
                 self._walk("\n" + piece)
         self._out += self._records.take() if self._records else []
@@ -202,7 +207,7 @@ class TextParser:
         if (records := self.dialect.records(line, number)) is not None:
             self._add_records(records, number)
             if not records and self._guessed and (table := self.dialect.gives_way()):
-                self.dialect = Plain(self._notes, self._settings)
+                self.dialect, self.preamble = Plain(self._notes, self._settings), self.tables
                 for earlier, text in table:
                     self._line(text, earlier)
         if blank or records is not None:
@@ -275,6 +280,7 @@ class TextParser:
 
     def _skip(self, number: int) -> None:
         self._between += 1
+        self._blank_lines.pass_over_line()
         self._notes.account.leave_out("a comment, message or repeated header", number)
 
     def _interrupt(self, line: Line) -> None:
@@ -323,7 +329,8 @@ class TextParser:
             return None
         start = under_prose(row, self._prose, old, self._header, delimiters)
         if start is None and self.dialect.plain and row.number < self._box_ends:
-            return under_box(row, self._prose, old, self._header)
+            box_lines = self._prose.number - (self._box_ends - _BOX)
+            return under_box(row, self._prose, old, self._header, box_lines)
         return start
 
     def _begin(self, start: Start) -> None:
@@ -345,6 +352,7 @@ class TextParser:
             table, start.delimiter, start.samples, decimal, start.lines[0].text
         )
         self._between = 0
+        self._blank_lines.begin_table(start.lines[0].number)
         if start.doubt:
             self._notes.warn(start.doubt)
         self._row(layout, start.lines[0].text, start.lines[0].number)
@@ -362,6 +370,7 @@ class TextParser:
         elif self._is_damaged(layout, line, cells):
             self._notes.account.lose(MISFIT, number, stretch=self._divides_blocks(layout, number))
             self._damaged += 1
+            self._blank_lines.pass_over_line()
             self._prose, self._interrupted = None, False
             fault = f"has {count(len(cells), 'value')} where the table has {layout.width}"
             fault = "starts with no number" if len(cells) == layout.width else fault
@@ -400,4 +409,6 @@ class TextParser:
         self._notes.account.leave_out("an adaptation draw", lines[0], drop)
         drop += self._repeats(lines[0])
         if drop < len(values) and not self._skim:
-            self._out.append(Rows(layout.table, values[drop:], lines[drop:], self.dialect.part))
+            values, lines = values[drop:], lines[drop:]
+            sets = self._blank_lines.data_sets(lines) if self.dialect.plain else None
+            self._out.append(Rows(layout.table, values, lines, self.dialect.part, sets))

@@ -28,14 +28,19 @@ class Unfolder:
     def __init__(self) -> None:
         self._held = ""  # from a line whose quote may yet be closed
 
-    def feed(self, text: str, quoting: Callable[[], bool], final: bool) -> Iterator[str]:
-        """`quoting` says whether, for all that has been given so far, the format quotes cells."""
+    def feed(
+        self, text: str, quoting: Callable[[], bool], final: bool
+    ) -> Iterator[tuple[str, int]]:
+        """Pieces of text, each with the number of lines that were joined to its first.
+
+        `quoting` says whether, for all that has been given so far, the format quotes cells.
+        """
         text, self._held, given = self._held + text, "", 0
         suspect = '"' in text and quoting() and b'"' in _unpaired(text)
         for line in _ODD_LINE.finditer(text) if suspect else ():
             if (at := line.start()) < given:
                 continue
-            yield text[given:at]
+            yield text[given:at], 0
             given = at
             if not quoting():
                 break
@@ -44,9 +49,10 @@ class Unfolder:
                 text, self._held = text[:at], text[at:]
                 break
             if joined:
-                yield joined.replace("\n", " ")[:-1] + "\n" * joined.count("\n")
+                lines = joined.count("\n")
+                yield joined.replace("\n", " ")[:-1] + "\n" * lines, lines - 1
                 given += len(joined)
-        yield text[given:]
+        yield text[given:], 0
 
 
 def _unpaired(text: str) -> bytes:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,12 +13,14 @@ from steadystream.adapters.files.source._decode import repair
 from steadystream.adapters.files.table._account import STRETCH
 from steadystream.adapters.files.table._clock_names import is_counter, is_time
 from steadystream.adapters.files.table._labels import Labels, spelt
+from steadystream.adapters.files.table._line_kinds import ENOUGH, resemble
 from steadystream.adapters.files.table._names import matches
 from steadystream.adapters.files.table._notes import Notes
 from steadystream.adapters.files.table._rows import Rows, Table, make_table
 
 Record = Mapping[str, float | str]
 _MOST_KINDS = 8  # of records that may take turns
+_MOST_UNREAD = 1000  # keys that are counted
 
 
 class AtLine(dict[str, float | str]):
@@ -42,10 +44,12 @@ class Records:
         self._values: list[list[float]] = []
         self._lines: list[int] = []
         self._strangers: list[int] = []  # the first line and the count of those since the last row
+        self._unread: Counter[str] = Counter()  # the records that have had each key with no column
 
     def add(self, record: Record, line: int, unnamed: bool = False) -> None:
         if self.table is None:
-            alike = [each for each in self._firsts if _resemble(record, each[0])]
+            measured = measured_in(record)
+            alike = [each for each in self._firsts if resemble(measured, measured_in(each[0]))]
             if not alike:
                 self._firsts.append((record, line, unnamed))
                 if len(self._firsts) > _MOST_KINDS:
@@ -85,6 +89,8 @@ class Records:
 
     def _append(self, record: Record, line: int) -> None:
         numbers = {key: value for key, value in record.items() if not isinstance(value, str)}
+        if not numbers.keys() <= self._numeric:
+            self._count_unread(measured_in(record) - self._numeric)
         if not numbers.keys() & self._numeric:
             self._other(line)
             return
@@ -107,6 +113,21 @@ class Records:
                 self._notes.warn(warning, kind="new key", limit=1)
                 return
 
+    def _count_unread(self, keys: set[str]) -> None:
+        """Where no format says which names matter, the report must not pass for the whole run's."""
+        format = self._format
+        if format.settings.columns or not format.has_free_names or len(self._unread) > _MOST_UNREAD:
+            return
+        for key in sorted(keys.difference(self.keys)):
+            self._unread[key] += 1
+            if self._unread[key] == ENOUGH and not self._is_bookkeeping(key):
+                self._notes.remarks.setdefault(
+                    "unread key",
+                    f"{_readable(key, Notes())!r} was not read, since the first records do not "
+                    "have it. To judge it, pick out its records with grep or jq, and pipe them "
+                    "to `analyze -`.",
+                )
+
     def _is_bookkeeping(self, key: str) -> bool:
         return re.fullmatch(self._format.bookkeeping, key) is not None
 
@@ -122,11 +143,6 @@ def measured_in(record: Record) -> set[str]:
     numeric = {key for key, value in record.items() if not isinstance(value, str)}
     # A time may as well be a measurement.
     return {key for key in numeric if is_time(key) or not is_counter(key)} or numeric
-
-
-def _resemble(record: Record, other: Record) -> bool:
-    keys, other_keys = measured_in(record), measured_in(other)
-    return 2 * len(keys & other_keys) > min(len(keys), len(other_keys))
 
 
 def _readable(key: str, notes: Notes) -> str:
