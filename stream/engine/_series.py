@@ -116,7 +116,7 @@ class Series:
             self.narrator.source.remarks["t"] = (
                 f"In {listing(counted)}, t counts the observations from 0, as they have no times."
             )
-        self._keep_draws()
+        self._keep_draws(self.chains)
         if self.tap:
             self.chains[0].keep_luck(self.tap)
         if period and not self.closed:
@@ -153,11 +153,12 @@ class Series:
         if self.names:
             self.chains.append(Chain(self.chains[0].layout))
             self.watch.add_chain()
-            self._keep_draws()
+            # The first chain may have been alone until now; any others keep theirs already.
+            self._keep_draws([self.chains[0], self.chains[-1]])
 
-    def _keep_draws(self) -> None:
+    def _keep_draws(self, chains: list[Chain]) -> None:
         if self.settings.posterior or (self.chain_count > 1 and not self.settings.independent):
-            for chain in self.chains:
+            for chain in chains:
                 chain.keep_draws()
 
     def look(self, n: int) -> list[Event]:
