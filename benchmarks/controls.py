@@ -6,6 +6,7 @@ A plain run takes many times as long, and its length varies little, so it gets o
 Times are of the processor, with the model's own work and all of ours.
 """
 
+import itertools
 import random
 import time
 import timeit
@@ -64,14 +65,27 @@ def savings(models, precision, plain_share, mapper, seeds):
 
 
 def overhead(mapper, seeds):
-    def cost(draw):
-        return min(timeit.repeat(lambda: draw(2.0), number=20_000, repeat=30)) / 20_000 * 1e9
+    """A draw in a plain function costs more, since its site depends on that function's caller."""
+
+    def in_a_function(draw):
+        return lambda: draw(2.0)
+
+    def in_a_generator(draw):
+        return (draw(2.0) for _ in itertools.repeat(None)).__next__
+
+    def cost(task):
+        return f"{min(timeit.repeat(task, number=20_000, repeat=30)) / 20_000 * 1e9:.0f} ns"
 
     pairs = {
         "`exponential`": (np.random.default_rng(1).exponential, ss.Generator(1).exponential),
         "`expovariate`": (random.Random(1).expovariate, ss.Random(1).expovariate),
     }
-    lines = ([name, *(f"{cost(x):.0f} ns" for x in both)] for name, both in pairs.items())
+    places = {"a generator": in_a_generator, "a plain function": in_a_function}
+    lines = (
+        [f"{name}, in {where}", *(cost(place(draw)) for draw in both)]
+        for name, both in pairs.items()
+        for where, place in places.items()
+    )
     table(["A scalar draw", "Plain", "Watched"], lines)
 
 
