@@ -79,7 +79,7 @@ def test_the_pictures_show_the_distribution_and_names_stay_text(tmp_path):
     for row in f"{name}.p90", "y.p90", "r":
         figure = report.plot(row)
         figure.savefig(tmp_path / "row.png", dpi=20)
-        assert "The distribution after the cut" in [axes.get_title("left") for axes in figure.axes]
+        assert "The distribution" in [axes.get_title("left") for axes in figure.axes]
     write_html(report, tmp_path / "report.html")
     assert name not in (tmp_path / "report.html").read_text()
     assert "Woodruff" in describe_method(report)

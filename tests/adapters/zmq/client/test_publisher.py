@@ -166,12 +166,15 @@ def test_a_full_buffer_waits_and_raises_and_the_run_can_still_go_on(serve, vacan
 
 
 def test_closing_with_no_server_raises_but_hides_no_other_error(vacant, caplog):
-    with pytest.raises(ServiceError, match="1 observations"), Publisher(vacant, timeout=0.1) as out:
+    with (
+        pytest.raises(ServiceError, match="1 observation is"),
+        Publisher(vacant, timeout=0.1) as out,
+    ):
         out.send(1)
     with pytest.raises(ZeroDivisionError), Publisher(vacant, timeout=0.1) as out:
         out.send(1)
         out.send(1 / 0)
-    assert "1 observations" in caplog.text
+    assert "1 observation is" in caplog.text
 
 
 def test_a_refusal_is_logged_as_one_and_not_as_an_absent_server(
