@@ -1,9 +1,11 @@
 """Two signs that a Hamiltonian sampler is struggling. Unlike divergences, they bar no stop."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
+USUAL_TREE_DEPTH = 10  # the default limit in Stan, PyMC and NumPyro
 _MOST_SATURATED = 0.01  # the share of draws that may reach the greatest tree depth unremarked
 _LEAST_BFMI = 0.3  # as in CmdStan and ArviZ
 _FEWEST_FOR_BFMI = 100  # draws of a chain
@@ -38,9 +40,9 @@ class _Energy:
 class HamiltonianNotes:
     """Keeps a report's `remarks` on tree depth and energy up to date, over all the draws."""
 
-    def __init__(self, remarks: dict[Hashable, str], chains: int) -> None:
+    def __init__(self, remarks: dict[Hashable, str]) -> None:
         self._remarks = remarks
-        self._energies = [_Energy() for _ in range(chains)]
+        self._energies: defaultdict[int, _Energy] = defaultdict(_Energy)
         self._trees = self._saturated = 0
         self.depth = "the greatest tree depth that the sampler allows"
 
@@ -70,13 +72,13 @@ class HamiltonianNotes:
         )
 
     def _on_energy(self) -> str | None:
-        bfmi = [each.bfmi for each in self._energies]
-        if (lowest := min(bfmi)) >= _LEAST_BFMI:
+        bfmi = sorted((each.bfmi, chain) for chain, each in self._energies.items())
+        if not (low := [each for each in bfmi if each[0] < _LEAST_BFMI]):
             return None
-        others = sum(each < _LEAST_BFMI for each in bfmi) - 1
+        (lowest, chain), others = low[0], len(low) - 1
         return (
             "The sampler may not be reaching the posterior's tails, since its energy changes too "
-            f"slowly (the E-BFMI of chain {bfmi.index(lowest)} is {lowest:.2g}, which is below "
+            f"slowly (the E-BFMI of chain {chain} is {lowest:.2g}, which is below "
             f"{_LEAST_BFMI}{f', as it is in {others:,} more' * bool(others)}). Reparameterise the "
             "model."
         )

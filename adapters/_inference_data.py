@@ -7,10 +7,10 @@ import numpy as np
 
 from steadystream._blocks import as_array
 from steadystream._errors import InputError
+from steadystream.adapters._hamiltonian import USUAL_TREE_DEPTH
 from steadystream.adapters._posterior import Posterior, Transitions, element_names, numbered
 from steadystream.engine import Report
 
-_USUAL_TREE_DEPTH = 10  # the default limit in Stan, PyMC and NumPyro
 _MOST_LIKELY_CHAINS = 256  # a longer first axis is taken to count draws
 _FEWEST_LIKELY_DRAWS = 10  # of a chain
 
@@ -98,7 +98,7 @@ def analyze_posterior(data: Any, given: Mapping[str, Any]) -> Report:
     saturated = stats.largest("reached_max_treedepth", "maxdepth_reached")
     if saturated is None and (depths := stats.largest("tree_depth")) is not None:
         # The sampler's own limit is not stored, so the deepest trees stand in for it.
-        deepest = np.fmax.reduce(depths, axis=None, initial=_USUAL_TREE_DEPTH)
+        deepest = np.fmax.reduce(depths, axis=None, initial=USUAL_TREE_DEPTH)
         saturated = depths == deepest
         judged.notes.depth = f"a tree depth of {deepest:.0f}, which may be the sampler's limit"
     judged.add(arrays, Transitions(stats.largest("diverging"), saturated, stats.largest("energy")))

@@ -107,7 +107,7 @@ class Posterior:
         self._used, self._columns = picked(variables, options["metrics"])
         self.loop, self._intake = loop_of_draws(options, chains, live)
         self.length, self._live = 0, live
-        self.notes = HamiltonianNotes(self.loop.narrator.source.remarks, chains)
+        self.notes = HamiltonianNotes(self.loop.narrator.source.remarks)
 
     def add(self, samples: Mapping[str, Any], transitions: Transitions) -> None:
         """Each sample is chains × draws × ..."""

@@ -113,7 +113,7 @@ class _Run:
         self.length = min(self.length, max(1, self.loop.stopping.limit // self.chains))
         self.pilot = _pilot(options, self.chains) if self.in_turn else None
         self.traces: dict[int, Any] = {}
-        self.notes = HamiltonianNotes(self.loop.narrator.source.remarks, self.chains)
+        self.notes = HamiltonianNotes(self.loop.narrator.source.remarks)
         self.unjudged_stats = [deque[Stats]() for _ in range(self.chains)]
         self.made = [0] * self.chains
         self.judged = self.tune = 0

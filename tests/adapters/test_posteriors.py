@@ -137,6 +137,30 @@ def test_a_cmdstan_run_that_diverges_is_ended_early(tmp_path, capsys):
     assert status_of([*follow, "--allow-divergences"]) == 0
 
 
+@pytest.mark.parametrize(("limit", "noted"), [(10, True), (12, False)])
+def test_deep_trees_and_a_slow_energy_are_noted_in_cmdstans_files(tmp_path, limit, noted):
+    depths, energy = 5 + 5 * (np.arange(2000) % 10 == 0), lfilter([1], [1, -0.95], noise(2000))
+    header = f"# stan_version_major = 2\n#   max_depth = {limit}\n"
+    header += "treedepth__,divergent__,energy__,mu"
+    rows = np.c_[depths, np.zeros(2000), energy, noise(2000, 1)]
+    np.savetxt(path := tmp_path / "chain.csv", rows, "%.6g", ",", header=header, comments="")
+    notes = " ".join(ss.analyze(read(path), chunks=True).notes)
+    bfmi = np.sum(np.diff(energy) ** 2) / np.sum((energy - energy.mean()) ** 2)
+    assert f"E-BFMI of chain 0 is {bfmi:.2g}" in notes
+    assert ("10.0% of the draws reached the greatest tree depth" in notes) == noted
+
+
+def test_deep_trees_and_a_slow_energy_are_noted_in_a_stored_fit(tmp_path):
+    energy = noise(MU.size).reshape(MU.shape)
+    energy[2] = lfilter([1], [1, -0.95], energy[2])
+    stats = {"diverging": MU > 99, "tree_depth": np.full(MU.shape, 10), "energy": energy}
+    fit(posterior={"mu": MU}, sample_stats=stats).to_netcdf(str(path := tmp_path / "fit.nc"))
+    report = ss.analyze(read(path), chunks=True)
+    notes = " ".join(report.notes)
+    assert list(report.metrics) == ["mu"]
+    assert "E-BFMI of chain 2" in notes and "100.0% of the draws reached a tree depth" in notes
+
+
 def test_an_emcee_sampler_is_judged_as_it_stands():
     import emcee
 

@@ -11,6 +11,7 @@ from steadystream._types import Floats
 from steadystream.adapters._landmarks import Landmarks
 from steadystream.adapters.files._reader import Reader
 from steadystream.adapters.files._splitter import Block
+from steadystream.adapters.files.feeding._sampler_signs import note_sampler_signs
 from steadystream.adapters.files.feeding._series_by_group import series_by_group
 from steadystream.adapters.files.feeding._weighing import settle_weight
 from steadystream.adapters.files.layout._groups import Group
@@ -80,6 +81,7 @@ class Feeder:
         self.pass_on_remarks()
         if block.diverging is not None and self._groups is None:
             self._notes.divergences[place.chain].add(block.diverging)
+            note_sampler_signs(self._monitor, place.chain, block, self._reader.dialect.deepest_tree)
         if weight is not None:
             if not isinstance(values, Mapping):
                 values = dict(zip(block.names, values.T, strict=True))

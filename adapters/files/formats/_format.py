@@ -60,6 +60,7 @@ class Format:
     chain: ClassVar[str | None] = None  # the name of the column that numbers the chains
     posterior: ClassVar[bool] = False  # its rows are a sampler's draws
     has_burn_in: ClassVar[bool] = False  # and begin before the sampler has found the posterior
+    deepest_tree: int | None = None  # that a Hamiltonian sampler was allowed, if the file says
 
     # What it knows of the program that writes it.
     staged: bool = False  # each table is a stage of one job, and more may follow

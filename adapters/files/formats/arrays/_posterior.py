@@ -44,7 +44,7 @@ class Variable:
         return np.asarray(np.moveaxis(values, list(map(self.dimensions.index, _DRAWN)), [0, 1])[0])
 
 
-def draws(variables: list[Variable], diverging: Variable | None) -> Iterator[Rows]:
+def draws(variables: list[Variable], sample_stats: list[Variable]) -> Iterator[Rows]:
     """The chains take turns, so that a budget is shared among them."""
     first = variables[0]
     if (chains := first.size("chain")) > MOST_CHAINS:
@@ -52,8 +52,7 @@ def draws(variables: list[Variable], diverging: Variable | None) -> Iterator[Row
 
     def chain(number: int) -> Iterator[Rows]:
         arrays = [each.of_chain(number) for each in variables]
-        if diverging:
-            arrays.append(_flags(diverging, first, number))
+        arrays += [_matched(each, first, number) for each in sample_stats]
         for rows in blocks(arrays):
             table = replace(rows.table, only_metrics=True, posterior=True)
             yield replace(rows, table=table, chain=number)
@@ -62,15 +61,15 @@ def draws(variables: list[Variable], diverging: Variable | None) -> Iterator[Row
         yield from turn
 
 
-def _flags(diverging: Variable, like: Variable, number: int) -> Array:
+def _matched(statistic: Variable, like: Variable, number: int) -> Array:
     """Matched by label, since chains or draws may have been taken out of the posterior alone."""
-    if all(diverging.along(each) == like.along(each) for each in _DRAWN):
-        return replace(diverging.of_chain(number), name="divergent__")
-    if max(*diverging.values.shape, like.size("draw")) > MOST_COLUMNS:  # their labels are not read
+    if all(statistic.along(each) == like.along(each) for each in _DRAWN):
+        return statistic.of_chain(number)
+    if max(*statistic.values.shape, like.size("draw")) > MOST_COLUMNS:  # their labels are not read
         raise InputError("sample_stats has other chains or draws than the posterior")
-    chains, steps = ({x: i for i, x in enumerate(diverging.along(each))} for each in _DRAWN)
+    chains, steps = ({x: i for i, x in enumerate(statistic.along(each))} for each in _DRAWN)
     try:
-        own = diverging.of_chain(chains[like.along("chain")[number]])
+        own = statistic.of_chain(chains[like.along("chain")[number]])
         places = np.array([steps[label] for label in like.along("draw")])
     except KeyError as label:
         raise InputError(f"sample_stats lacks the posterior's chain or draw {label}") from None
@@ -79,4 +78,4 @@ def _flags(diverging: Variable, like: Variable, number: int) -> Array:
         wanted = places[start:stop]
         return np.asarray(own.rows(wanted.min(), wanted.max() + 1)[wanted - wanted.min()])
 
-    return Array("divergent__", places.shape, rows)
+    return Array(statistic.name, places.shape, rows)

@@ -60,9 +60,7 @@ class Hdf5(Container):
             }
             variables = (_variable(*each) for each in (posterior or datasets).items())
             if drawn := [each for each in variables if each.is_drawn]:
-                stored = datasets.get("sample_stats/diverging")
-                flags = None if stored is None else _variable("diverging", stored)
-                yield from draws(drawn, flags if flags and flags.is_drawn else None)
+                yield from draws(drawn, _sample_stats(datasets))
             elif ensembles and f"{ensembles[0]}/chain" in datasets:
                 steps = int(everything[ensembles[0]].attrs["iteration"])
                 yield from ensemble(datasets[f"{ensembles[0]}/chain"], steps, self.notes)
@@ -99,6 +97,14 @@ class _Unpacking:
 
     def __getitem__(self, where: Any) -> Any:
         return unpacked(self._dataset[where], self._dataset.attrs)
+
+
+def _sample_stats(datasets: dict[str, Any]) -> list[Variable]:
+    """Those that we read, under the names that Stan gives their columns."""
+    columns = {"diverging": "divergent__", "tree_depth": "treedepth__", "energy": "energy__"}
+    stored = {column: datasets.get(f"sample_stats/{name}") for name, column in columns.items()}
+    found = (_variable(column, each) for column, each in stored.items() if each is not None)
+    return [each for each in found if each.is_drawn]
 
 
 def _variable(name: str, dataset: Any) -> Variable:

@@ -43,7 +43,7 @@ class NetCdf(Container):
         try:
             names = [name for name in opened.variables if opened.variables[name].typecode() != "c"]
             if drawn := [each for each in map(partial(_variable, opened), names) if each.is_drawn]:
-                yield from draws(drawn, None)
+                yield from draws(drawn, [])
             else:
                 yield from blocks(of_one_length([_array(opened, name) for name in names], self))
         finally:

@@ -31,6 +31,8 @@ class CmdStan(Dialect):
         self._has_header |= not line.startswith("#")
         if setting := re.match(r"#\s*(\w+)\s*=\s*(\w+)", line):
             self._settings.setdefault(setting[1], setting[2].lower())
+            if setting[1] in ("max_depth", "max_treedepth") and setting[2].isdecimal():
+                self.deepest_tree = int(setting[2])
             if setting[1] == "method" and setting[2] in _NOT_MCMC:
                 raise InputError(
                     f"this is the output of CmdStan's {setting[2]} method, which is not MCMC: its "
