@@ -58,6 +58,9 @@ def times(factor: float) -> str:
 
 
 def percent(share: float) -> str:
+    """A confidence that was shared out, such as 1 − 0.05/12, keeps two digits of its risk."""
+    if 0.9 < share < 1 and f"{share:.6g}" != f"{share:.10g}":
+        share = 1 - float(f"{1 - share:.2g}")
     return f"{share * 100:.6g}%"
 
 
