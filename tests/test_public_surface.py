@@ -6,9 +6,11 @@ After adding one on purpose: python tests/test_public_surface.py > tests/public_
 import dataclasses
 import importlib
 import inspect
+import random
 from pathlib import Path
 
 import click
+import numpy as np
 
 from steadystream.adapters.cli import main
 
@@ -49,6 +51,8 @@ def members(cls):
         yield from (f".{each.name}" for each in dataclasses.fields(cls) if each.name[0] != "_")
     elif any("__init__" in vars(base) for base in ours) and not getattr(cls, "_is_protocol", False):
         yield arguments(cls.__init__)
+    if issubclass(cls, random.Random | np.random.Generator):
+        return  # their methods are their parents', which differ from one version to the next
     for name in sorted({name for base in ours for name in vars(base) if name[0] != "_"}):
         member = getattr(cls, name)
         if inspect.isroutine(member):
