@@ -9,6 +9,7 @@ from scipy import stats
 from steadystream.engine import RULE
 from steadystream.engine.decide._interval import margin_of_a_series, margin_of_replications
 from steadystream.engine.decide._steadiness import CalmSpell
+from steadystream.engine.estimate._tails import Tail
 from steadystream.engine.estimate._variance import Error
 
 NO, YES = np.array([False]), np.array([True])
@@ -18,13 +19,15 @@ def five_percent(ess):
     return 0.05
 
 
-def one_row(bin_skew=0.0, cut=0.0, count=1000):
+def one_row(bin_skew=0.0, cut=0.0, count=1000, tail=None, weights_tail=None):
     cautious, likely = (Error(*np.array(each)[:, None]) for each in ([3, 5, 100], [2, 50, 400]))
     skew = np.array([bin_skew])
     return SimpleNamespace(
         variance=SimpleNamespace(
             cautious=cautious, likely=likely, shared=likely, bin_skew=skew, skew=skew / 16
         ),
+        tail=tail or Tail.unknown(1),
+        weights=SimpleNamespace(tail=weights_tail or Tail.unknown(1)),
         cuts=SimpleNamespace(shares=np.array([[cut]])),
         kept=SimpleNamespace(
             count=np.array([count]), probability=NO, left_to_change=np.array([np.nan])
@@ -38,6 +41,17 @@ def test_with_no_skew_cut_or_stop_the_interval_is_students(level):
     for margin_of in margin_of_a_series, margin_of_replications:
         margin = margin_of(one_row(), lambda ess: 1 - level, NO)
         assert margin.half_width == pytest.approx([expected])
+
+
+@pytest.mark.parametrize("whose", ["tail", "weights_tail"])
+@pytest.mark.parametrize(
+    ("k", "sharers", "widening"), [(0.4, 5, 1), (0.6, 5, 1.5), (0.9, 5, 7 / 3), (0.6, 50, 1)]
+)
+def test_a_tail_with_no_variance_widens_by_its_mean_excess(whose, k, sharers, widening):
+    row = one_row(**{whose: Tail(np.array([k]), np.array([sharers]), NO, NO)})
+    for margin_of in margin_of_a_series, margin_of_replications:
+        half_width = margin_of(row, five_percent, NO).half_width
+        assert half_width == pytest.approx([stats.t.ppf(0.975, 5) * 3 * widening])
 
 
 def test_a_confirmed_interval_has_the_manuals_three_allowances():

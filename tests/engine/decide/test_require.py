@@ -48,7 +48,7 @@ def test_each_form_gets_the_true_answer(question, answer):
     report = ask(question)
     assert report.converged
     assert report.answers == {"sla": answer}
-    assert f"sla: {answer}" in str(report).splitlines()[0]
+    assert {"yes": "'sla' is met", "no": "'sla' is not met"}[answer] in str(report).splitlines()[0]
     assert ss.Report.from_json(report.to_json()) == report
     assert json.loads(report.to_json())["answers"] == {"sla": answer}
 
