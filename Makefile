@@ -12,6 +12,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.base
 	$(BIN)/steadystream demo
 
+# Two workers fill two cores, and JAX would spend far longer on optimising than on its small models.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export JAX_DISABLE_MOST_OPTIMIZATIONS = 1
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 

@@ -1,6 +1,7 @@
 """What the tests of the service share."""
 
 import json
+from contextlib import ExitStack
 
 import numpy as np
 from scipy.signal import lfilter
@@ -58,6 +59,10 @@ class Listener:
         pass
 
 
+# Closed after each test. A lock that was left to the garbage collector would warn in a later one.
+OPEN_FOLDERS = ExitStack()
+
+
 class Rig:
     """A service with no sockets. Its time moves only when the test says so."""
 
@@ -66,6 +71,8 @@ class Rig:
         settings = (defaults or {}, Limits(**limits), self.audience)
         self.runs = SelectionRuns(*settings, **goal) if goal else Runs(*settings)
         self.checkpoints = StateFolder(state, self.runs) if state else None
+        if self.checkpoints is not None:
+            OPEN_FOLDERS.callback(self.checkpoints.close)
         self.service = Service(self.runs, self.checkpoints, once)
 
     def crash(self):
