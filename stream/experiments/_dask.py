@@ -45,6 +45,17 @@ class Cluster(Executor):
         future: Future[Result] = there.submit(_steadystream, task, actor)
         return future
 
+    def is_stranded(self, home: Home[Any]) -> bool:
+        """Its worker has gone. Dask may then hold its task for ever, and report no error."""
+        _, worker = self._actors[home.token]
+        try:
+            if not worker or self._client.nthreads(workers=worker):
+                return False
+        except Exception:  # the tasks themselves will say that the scheduler is lost
+            return False
+        worker.clear()  # so that it is given another
+        return True
+
     def _has_lost(self, home: Home[Any]) -> bool:
         actor, worker = self._actors[home.token]
         return actor.status != "finished" or not worker

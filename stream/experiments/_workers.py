@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import closing, contextmanager
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar, cast
 from uuid import uuid4
 
@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 
 _CLUSTER_LOST = ("ClosedClientError", "CommClosedError", "FutureCancelledError")
 _MOST_LOSSES = 3  # of workers in one round, as Dask itself allows a task
+_SECONDS_BETWEEN_ROLL_CALLS = 5  # of a cluster's workers, while no task ends
 
 
 class Task(Generic[Result]):
@@ -109,7 +110,18 @@ def _attempt(
                     futures[_submit(executor, task)] = task
             except spared as error:
                 results[task] = error
-        for future in _as_done(futures):
+
+        def is_stranded(future: Future[Result]) -> bool:
+            task = futures[future]
+            if not (
+                task.home and isinstance(executor, Cluster) and executor.is_stranded(task.home)
+            ):
+                return False
+            if last:
+                raise _explained(BrokenExecutor("it has left the cluster"), task)
+            return True
+
+        for future in _as_done(futures, is_stranded):
             try:
                 if last or future.cancelled() or not is_a_lost_actor(future.exception()):
                     results[futures[future]] = _result(future, futures[future])
@@ -121,13 +133,25 @@ def _attempt(
             future.cancel()
 
 
-def _as_done(futures: Collection[Future[Result]]) -> Iterator[Future[Result]]:
-    """Unlike `as_completed`, it notices those that an executor cancels as it shuts down."""
-    done = SimpleQueue[Future[Result]]()
+def _as_done(
+    futures: Collection[Future[Result]], is_stranded: Callable[[Future[Result]], bool]
+) -> Iterator[Future[Result]]:
+    """Unlike `as_completed`, it notices those that an executor cancels as it shuts down.
+
+    It does not wait for any that are stranded.
+    """
+    done, awaited = SimpleQueue[Future[Result]](), set(futures)
     for future in futures:
         future.add_done_callback(done.put)
-    for _ in futures:
-        yield done.get()
+    while awaited:
+        try:
+            future = done.get(timeout=_SECONDS_BETWEEN_ROLL_CALLS)
+        except Empty:
+            awaited = {each for each in awaited if not is_stranded(each)}
+            continue
+        if future in awaited:
+            awaited.remove(future)
+            yield future
 
 
 def _result(future: Future[Result], task: Task[Result]) -> Result:

@@ -154,6 +154,22 @@ def test_a_killed_dask_worker_changes_nothing(client, tmp_path, stays_alive):
         assert choice.result().repeated > 0
 
 
+def test_a_task_for_a_dask_worker_that_has_just_gone_is_sent_again(client, monkeypatch):
+    from steadystream.experiments._dask import Cluster
+
+    def settle_and_lose_one(cluster, homes):
+        settle(cluster, homes)
+        if not lost:
+            # Dask is in this state if the worker dies just after the run has been given to it.
+            lost.append(cluster._actors[homes[0].token][1])
+            lost[0][:] = ["tcp://127.0.0.1:1"]
+
+    settle, lost = Cluster.settle, []
+    monkeypatch.setattr(Cluster, "settle", settle_and_lose_one)
+    choice = ss.select_best(MODELS, 0.01, seed=1, executor=client)
+    assert lost and replace(choice, repeated=0) == ss.select_best(MODELS, 0.01, seed=1)
+
+
 def test_a_dask_worker_that_is_lost_between_rounds_changes_nothing(client):
     def kill_one(standing):
         if not killed:
