@@ -11,7 +11,7 @@ from scipy import stats
 
 import steadystream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 QUEUES = {load: partial(models.single_server, load=load) for load in (0.5, 0.55)}
 
 

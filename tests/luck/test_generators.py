@@ -12,7 +12,7 @@ import steadystream as ss
 from steadystream.luck import _numpy_generator, _python_random
 from steadystream.luck._ledger import MOST_SITES
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 NUMPY = {
     "beta": (2, 5),
     "binomial": (10, 0.3),

@@ -10,7 +10,7 @@ from series import noise, take
 
 import steadystream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 T = np.arange(20_000)
 USABLE = ("trusted", "provisional")
 

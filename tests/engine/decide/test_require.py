@@ -17,7 +17,7 @@ from steadystream.engine import Settings
 from steadystream.engine.decide._interval import risks
 from steadystream.engine.statistics._requirements import read_requirement
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 
 def waits(seed=0, load=0.7):

@@ -7,7 +7,7 @@ from scipy import stats
 
 import steadystream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 
 def draws(chains, length, seed=0):

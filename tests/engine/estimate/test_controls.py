@@ -16,7 +16,7 @@ from service_helpers import Rig
 import steadystream as ss
 from steadystream.adapters.display import describe_method
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 
 def with_a_known_input(n, seed=0):

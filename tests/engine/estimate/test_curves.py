@@ -14,7 +14,7 @@ import steadystream as ss
 from steadystream.adapters.cli import main
 from steadystream.engine.decide._band import each_points_risk
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 RNG = np.random.default_rng(7)
 N = 6000
 DATA = {

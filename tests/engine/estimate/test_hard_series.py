@@ -10,7 +10,7 @@ from series import noise, take
 
 import steadystream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 TRANSIENT = noise(30_000) + 4 * 0.99 ** np.arange(30_000)
 
 

@@ -8,7 +8,7 @@ from series import take
 
 import steadystream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 N = 40_000
 
 

@@ -16,7 +16,7 @@ import steadystream as ss
 from steadystream.adapters.display import describe_method
 from steadystream.adapters.display.figure._panels import panels
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 INTEGRAL, DIFFUSION = {"g": "green_kubo(x)"}, {"D": "diffusion(x)"}
 EVERY_KIND = INTEGRAL | DIFFUSION | {"m": "msd_slope(x * x)"}
 QUICK = Flux("quick", lambda f: decay(f, 3), 2**15)

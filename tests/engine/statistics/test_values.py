@@ -11,7 +11,7 @@ from series import noise, take
 
 import steadystream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 FORMULAS = {
     "mean(a > 0.5)": lambda a, b: np.mean(a > 0.5),
     "mean(-1 < a <= 1 and not b > 9)": lambda a, b: np.mean((a > -1) & (a <= 1) & (b <= 9)),

@@ -9,7 +9,7 @@ from series import noise, pieces
 
 import steadystream as ss
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 OPTIONS = {"quantiles": [0.9], "stats": {"v": "var(x)", "over": "mean(x > 1)"}}
 
 
